@@ -1,0 +1,11 @@
+version: "2"
+run:
+  tests: true
+  timeout: 10m
+linters:
+  default: standard
+  enable: [errorlint, misspell, nilerr, unconvert, wastedassign]
+  exclusions:
+    presets: [std-error-handling]
+formatters:
+  enable: [gofmt]
