@@ -1,0 +1,2 @@
+// Package compressed keeps time series in memory and answers range aggregates over them.
+package compressed
