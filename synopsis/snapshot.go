@@ -1,0 +1,100 @@
+package synopsis
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/wavesum/wavesum/synopsis/internal/layout"
+	"github.com/wavesum/wavesum/synopsis/internal/workload"
+)
+
+// The queries not asked yet weigh a share of the observed ones, plus a few.
+const (
+	priorQueries = 1024
+	priorShare   = 0.25
+	priorMinimum = 16
+)
+
+// snapshot is the data and the workload at one moment. Fits work on it with no lock held.
+type snapshot struct {
+	options      Options
+	column       *layout.Column
+	nonFinite    []HeavyValue
+	rows         float64
+	omitted      float64
+	entries      []workload.Entry // oldest first, with weights as of the newest
+	changes      uint64
+	observations uint64
+}
+
+// snapshot copies the state; with settle, the observations no longer count as fresh afterwards.
+func (s *Synopsis) snapshot(settle bool) *snapshot {
+	s.dataLock.Lock()
+	cells, grid := s.sketch.Cells()
+	apart, changes := s.apart, s.changes
+	s.dataLock.Unlock()
+
+	s.logLock.Lock()
+	now := &snapshot{options: s.options, omitted: apart.Omitted, entries: s.log.Entries(), changes: changes, observations: s.log.Count()}
+	if settle {
+		s.log.Settle()
+	}
+	s.logLock.Unlock()
+
+	now.column = layout.NewColumn(cells, grid, s.options.Sum)
+	now.rows = math.Round(now.column.Rows)
+	for i, rows := range apart.Rows {
+		amount := rows
+		if now.rows += rows; s.options.Sum {
+			amount = apart.Sums[i]
+		}
+		if rows > 0 {
+			now.nonFinite = append(now.nonFinite, HeavyValue{nonFinite[i], amount})
+		}
+	}
+	// Weights are taken as of the last query, so that a quiet night does not erase the day.
+	workload.SortByAge(now.entries)
+	for i, e := range now.entries {
+		now.entries[i].Weight = s.log.WeightAt(e, time.Unix(0, now.entries[len(now.entries)-1].Seen))
+	}
+	return now
+}
+
+// truth returns a range's amount by the sketch.
+func (s *snapshot) truth(r Range) float64 {
+	return s.column.Amount.Within(r.cuts(s.column.Grid)) + amountIn(s.nonFinite, r)
+}
+
+// damp makes repeats count by their logarithm, or one dashboard would drown all other queries.
+func damp(weight float64) float64 {
+	if weight > 1 {
+		return 1 + math.Log(weight)
+	}
+	return weight
+}
+
+// queries returns the entries that admit some finite value.
+func (s *snapshot) queries(entries []workload.Entry) []layout.Query {
+	queries := make([]layout.Query, 0, len(entries))
+	for _, e := range entries {
+		if low, high := rangeOf(e.Key).cuts(s.column.Grid); low < high && e.Weight > 1e-9 {
+			queries = append(queries, layout.Query{Low: low, High: high, Weight: damp(e.Weight)})
+		}
+	}
+	return queries
+}
+
+// training returns the entries together with the queries not asked yet.
+func (s *snapshot) training(entries []workload.Entry) []layout.Query {
+	observed := s.queries(entries)
+	weight := 0.0
+	for _, q := range observed {
+		weight += q.Weight
+	}
+	prior := layout.Prior(s.column, observed, priorQueries, 0)
+	for i := range prior {
+		prior[i].Weight *= priorMinimum + priorShare*weight
+	}
+	return slices.Concat(observed, prior)
+}
