@@ -1,5 +1,11 @@
 package compressed
 
+import (
+	"fmt"
+
+	"github.com/wavesum/wavesum/compressed/internal/value"
+)
+
 // Op is what a Change does.
 type Op uint8
 
@@ -19,4 +25,23 @@ type Change struct {
 	Op     Op
 	Time   int64
 	Values []Value
+}
+
+func (c *Change) check(kinds []Kind) error {
+	switch {
+	case c.Series < 0:
+		return fmt.Errorf("series number %d is negative", c.Series)
+	case c.Op > DeleteOldest:
+		return fmt.Errorf("unknown operation %d", c.Op)
+	case c.Op == DeleteOldest:
+		return nil
+	case len(c.Values) != len(kinds):
+		return fmt.Errorf("%d values for %d columns", len(c.Values), len(kinds))
+	}
+	for column, v := range c.Values {
+		if !value.Valid(kinds[column], v) {
+			return fmt.Errorf("column %d cannot hold tag %d with bits %d", column, v.Tag, v.Bits)
+		}
+	}
+	return nil
 }

@@ -1,5 +1,14 @@
 package compressed
 
+import (
+	"slices"
+	"sync"
+
+	"github.com/wavesum/wavesum/compressed/internal/rollup"
+	"github.com/wavesum/wavesum/compressed/internal/series"
+	"github.com/wavesum/wavesum/compressed/internal/stream"
+)
+
 // Measure asks for aggregates of one column. Count is always right; the other fields of the
 // resulting Stats are right only if wanted.
 type Measure struct {
@@ -18,4 +27,82 @@ type Query struct {
 	Ends bool
 	// NotNull lists columns; rows with a NULL in any of them are left out.
 	NotNull []int
+}
+
+// scan is the working memory of one query.
+type scan struct {
+	reader rollup.Reader
+	query  series.Query
+	spans  []Span
+	counts []Stats
+}
+
+var scans = sync.Pool{New: func() any { return new(scan) }}
+
+// Aggregate merges the rows of the members into spans[cell] and stats[measure*len(q.Starts)+cell],
+// and returns the number of blocks that it opened. Nil members stands for every series, and an
+// unknown number for an empty one. In the steady state it does not allocate.
+func (s *Set) Aggregate(q *Query, members []int32, spans []Span, stats []Stats) (blocks int) {
+	cells := len(q.Starts)
+	if cells == 0 || q.End < q.Starts[0] {
+		return 0
+	}
+	sc := scans.Get().(*scan)
+	inner := &sc.query
+	*inner = series.Query{Kinds: s.kinds, Starts: q.Starts, End: q.End, Measures: inner.Measures[:0], Spans: spans[:cells], Ends: q.Ends, NotNull: q.NotNull}
+	for i, m := range q.Measures {
+		want := m.Want&(WantSum|WantMin|WantMax) | WantCount
+		inner.Measures = append(inner.Measures, series.Measure{Column: m.Column, Want: want, Out: stats[i*cells:][:cells]})
+	}
+	counting := q.filterIsCount()
+	if counting {
+		sc.spans, sc.counts = stream.Resize(sc.spans, cells), stream.Resize(sc.counts, cells)
+		clear(sc.spans)
+		clear(sc.counts)
+		inner.Spans, inner.NotNull = sc.spans, nil
+		inner.Measures = append(inner.Measures, series.Measure{Column: q.NotNull[0], Want: WantCount, Out: sc.counts})
+	}
+	sc.reader.Blocks = 0
+	if members == nil {
+		all := s.members()
+		sc.reader.Aggregate(inner, &s.allKeys, &all)
+	} else {
+		sc.reader.Scan(inner, &s.table, members)
+	}
+	if counting {
+		for cell, span := range sc.spans {
+			span.Rows = sc.counts[cell].Count
+			spans[cell].Merge(span)
+		}
+	}
+	blocks = sc.reader.Blocks
+	scans.Put(sc)
+	return blocks
+}
+
+// filterIsCount reports whether NotNull drops only values that the measures would skip anyway.
+// The rows that pass are then just the count of that column.
+func (q *Query) filterIsCount() bool {
+	if len(q.NotNull) == 0 || q.Ends {
+		return false
+	}
+	column := q.NotNull[0]
+	return !slices.ContainsFunc(q.NotNull, func(c int) bool { return c != column }) &&
+		!slices.ContainsFunc(q.Measures, func(m Measure) bool { return m.Column != column })
+}
+
+// Times appends to dst the times of the members' rows within [from, to], in any order. It may drop
+// duplicates. Nil members stands for every series.
+func (s *Set) Times(members []int32, from, to int64, dst []int64) []int64 {
+	if from > to {
+		return dst
+	}
+	sc := scans.Get().(*scan)
+	selected, through := s.members(), &s.allKeys
+	if members != nil {
+		selected.Numbers, through = members, new(rollup.Rollup)
+	}
+	through.Times(&sc.reader.Scanner, &selected, from, to, func(times []int64) { dst = append(dst, slices.Compact(times)...) })
+	scans.Put(sc)
+	return dst
 }

@@ -14,6 +14,8 @@ const (
 	WantSum
 	WantMin
 	WantMax
+	// WantTally adds the sum of an Int column, which holds counts, to Count. It stands alone.
+	WantTally
 
 	WantAll = WantCount | WantSum | WantMin | WantMax
 )
@@ -84,6 +86,9 @@ func Include(s *Stats, k Kind, v Value, want Want) {
 		return
 	}
 	s.Count += int64(want & WantCount)
+	if want == WantTally {
+		s.Count += v.Bits
+	}
 	if want&WantSum != 0 {
 		switch {
 		case IsFloat(k):
@@ -107,6 +112,9 @@ func Include(s *Stats, k Kind, v Value, want Want) {
 func Combine(s *Stats, k Kind, o *Stats, want Want) {
 	if want&WantCount != 0 {
 		s.Count += o.Count
+	}
+	if want == WantTally {
+		s.Count += int64(o.lo)
 	}
 	want &= o.has
 	if want&WantSum != 0 {

@@ -1,0 +1,131 @@
+// Package block turns rows into sealed blocks, which are plain bytes, and aggregates over them.
+//
+// A block holds a stream of times and, for each column, a stream of integer codes. NULLs and
+// exceptions are kept apart behind masks, which are streams too: the sum of a mask up to a row is
+// that row's position among the codes. docs/formats.md draws the layout.
+package block
+
+import (
+	"encoding/binary"
+
+	"github.com/wavesum/wavesum/compressed/internal/stream"
+	"github.com/wavesum/wavesum/compressed/internal/value"
+)
+
+// MaxRows is the most rows that a block can hold.
+const MaxRows = stream.MaxLen
+
+// The flags in the first byte of a column.
+const (
+	hasNulls = 1 << iota
+	hasExceptions
+	hasScales // decimals of more than one scale
+	isNarrow  // every code is within narrowLimit of zero
+	allFlags  = 1<<iota - 1
+)
+
+// narrowLimit keeps the sum of MaxRows codes within 64 bits.
+const narrowLimit = 1<<47 - 1
+
+// Encoder holds the working memory for encoding. The zero Encoder is ready for use.
+type Encoder struct {
+	stream        stream.Encoder
+	effort        stream.Effort
+	block, column []byte
+
+	values                       []value.Value
+	present, odd                 []int64
+	codes, scales                []int64
+	exceptionBits, exceptionTags []int64
+}
+
+// Encode returns the block of 1 to MaxRows rows, valid until the next call. Only a block of sorted
+// rows can be searched by time.
+func (e *Encoder) Encode(kinds []value.Kind, rows Rows, effort stream.Effort) []byte {
+	e.effort = effort
+	e.codes = stream.Resize(e.codes, rows.Len())
+	for i := range e.codes {
+		e.codes[i] = rows.Time(i)
+	}
+	// Every query searches the times, so they keep to the codecs that search well.
+	e.block = binary.AppendUvarint(e.block[:0], uint64(rows.Len()))
+	e.block = stream.AppendSection(e.block, e.stream.Encode(e.codes, min(effort, stream.Quick)))
+	for column, kind := range kinds {
+		e.gather(&rows, column)
+		e.encodeColumn(chooseForm(kind, e.values))
+		e.block = stream.AppendSection(e.block, e.column)
+	}
+	return e.block
+}
+
+// gather collects the values of a column that are not NULL, and their mask.
+func (e *Encoder) gather(rows *Rows, column int) {
+	present, values := stream.Resize(e.present, rows.Len()), stream.Resize(e.values, rows.Len())
+	n := 0
+	for i := range present {
+		values[n], present[i] = rows.Value(i, column), 0
+		if values[n].Tag != value.Null {
+			present[i] = 1
+			n++
+		}
+	}
+	e.present, e.values = present, values[:n]
+}
+
+// split divides the values into codes and exceptions, and returns the flags that describe them.
+func (e *Encoder) split(f form) (flags byte) {
+	odd, codes, scales := stream.Resize(e.odd, len(e.values)), stream.Resize(e.codes, len(e.values)), stream.Resize(e.scales, len(e.values))
+	e.exceptionBits, e.exceptionTags = e.exceptionBits[:0], e.exceptionTags[:0]
+	clear(odd)
+	flags, n, float := isNarrow, 0, value.IsFloat(f.kind)
+	for i, v := range e.values {
+		code, ok := v.Bits, true
+		if float || v.Tag != f.scale {
+			if code, ok = f.code(v); !ok {
+				odd[i], flags = 1, flags|hasExceptions
+				e.exceptionBits, e.exceptionTags = append(e.exceptionBits, v.Bits), append(e.exceptionTags, int64(v.Tag))
+				continue
+			}
+			if !float {
+				flags |= hasScales
+			}
+		}
+		if !narrow(code) {
+			flags &^= isNarrow
+		}
+		codes[n], scales[n] = code, int64(v.Tag)
+		n++
+	}
+	e.odd, e.codes, e.scales = odd, codes[:n], scales[:n]
+	if len(e.values) < len(e.present) {
+		flags |= hasNulls
+	}
+	return flags
+}
+
+func narrow(code int64) bool { return uint64(code+narrowLimit) <= 2*narrowLimit }
+
+func (e *Encoder) encodeColumn(f form) {
+	flags := e.split(f)
+	e.column = append(e.column[:0], flags, byte(f.scale))
+	if flags&hasNulls != 0 {
+		e.column = binary.AppendUvarint(e.column, uint64(len(e.values)))
+		e.appendStream(e.present)
+	}
+	if flags&hasExceptions != 0 {
+		e.column = binary.AppendUvarint(e.column, uint64(len(e.exceptionBits)))
+		e.appendStream(e.odd)
+		e.appendStream(e.exceptionBits)
+		e.appendStream(e.exceptionTags)
+	}
+	if len(e.codes) > 0 {
+		e.appendStream(e.codes)
+	}
+	if flags&hasScales != 0 {
+		e.appendStream(e.scales)
+	}
+}
+
+func (e *Encoder) appendStream(values []int64) {
+	e.column = stream.AppendSection(e.column, e.stream.Encode(values, e.effort))
+}

@@ -1,0 +1,109 @@
+package stream
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+)
+
+// packed is an array of fixed-width offsets from a base. It is the cheapest codec to write, and
+// the others keep their annotations in it.
+type packed struct {
+	data  []byte
+	base  uint64
+	width uint
+}
+
+func appendPacked(dst []byte, values []uint64) []byte {
+	t := tallyOf(values, true)
+	base := min(t.min, t.max)
+	width := uint(bits.Len64(t.max - base))
+	dst = binary.AppendUvarint(append(dst, byte(width)), base)
+	return appendBits(dst, values, base, width)
+}
+
+// appendBits appends value - base in width bits each, low bit first, and pads to a byte.
+func appendBits(dst []byte, values []uint64, base uint64, width uint) []byte {
+	if width == 0 {
+		return dst
+	}
+	end := len(dst) + bytesFor(len(values), width)
+	dst = slices.Grow(dst, end+8-len(dst))
+	var word uint64
+	var used uint
+	for _, v := range values {
+		v -= base
+		word |= v << (used & 63)
+		if used += width; used >= 64 {
+			dst = binary.LittleEndian.AppendUint64(dst, word)
+			used -= 64
+			word = v >> (width - used)
+		}
+	}
+	return binary.LittleEndian.AppendUint64(dst, word)[:end]
+}
+
+func bytesFor(n int, width uint) int { return (n*int(width) + 7) / 8 }
+
+func (p *packed) open(c *Cursor, n int) {
+	p.width = uint(c.Count(64))
+	p.base = c.uvarint()
+	p.data = c.data // Reading on into the next field is harmless, and keeps loads on the fast path.
+	c.take(bytesFor(n, p.width))
+}
+
+func (p *packed) at(i int) uint64 { return p.base + bitsAt(p.data, uint(i)*p.width, p.width) }
+
+// bitsAt reads a field. Bits past the end of data are zero.
+func bitsAt(data []byte, position, width uint) uint64 {
+	if i := position / 8; i+8 <= uint(len(data)) && width <= 57 {
+		return binary.LittleEndian.Uint64(data[i:i+8]) >> (position % 8) & (1<<(width&63) - 1)
+	}
+	var padded [9]byte
+	copy(padded[:], data[min(position/8, uint(len(data))):])
+	shift := position % 8
+	return (binary.LittleEndian.Uint64(padded[:])>>shift | uint64(padded[8])<<(64-shift)) & (1<<width - 1)
+}
+
+// bisect returns the first of n ascending elements that is at least v.
+func (p *packed) bisect(n int, v uint64) int {
+	low := 0
+	for low < n {
+		if middle := int(uint(low+n) / 2); p.at(middle) < v {
+			low = middle + 1
+		} else {
+			n = middle
+		}
+	}
+	return low
+}
+
+// holds reports whether the array starts with values.
+func (p *packed) holds(values []uint64) bool {
+	for i, v := range values {
+		if p.at(i) != v {
+			return false
+		}
+	}
+	return true
+}
+
+func (p *packed) verify(dst []uint64) bool {
+	p.decode(0, dst)
+	return true
+}
+
+func (p *packed) decode(from int, dst []uint64) {
+	for i := range dst {
+		dst[i] = p.at(from + i)
+	}
+}
+
+func (p *packed) fold(from, to int, _ bool) tally {
+	t := emptyTally
+	for i := from; i < to; i++ {
+		code := p.at(i)
+		t = t.plus(tally{code, code, code})
+	}
+	return t
+}
