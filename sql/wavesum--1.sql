@@ -271,8 +271,9 @@ END $$;
 COMMENT ON FUNCTION wavesum.untrack(regclass) IS 'Stops accelerating a table and restores its replica identity.';
 
 CREATE VIEW wavesum.configuration WITH (security_barrier) AS
-SELECT * FROM wavesum.tracked WHERE pg_catalog.has_table_privilege(relation, 'SELECT') OR (SELECT wavesum.may_serve(current_user));
-COMMENT ON VIEW wavesum.configuration IS 'The arguments that each table was tracked with.';
+SELECT *, xmin AS version FROM wavesum.tracked
+WHERE pg_catalog.has_table_privilege(relation, 'SELECT') OR (SELECT wavesum.may_serve(current_user));
+COMMENT ON VIEW wavesum.configuration IS 'The arguments that each table was tracked with, and a version that changes with them.';
 GRANT SELECT ON wavesum.configuration TO PUBLIC;
 
 CREATE VIEW wavesum.proxies AS

@@ -1,0 +1,77 @@
+WITH RECURSIVE members(root, oid) AS (
+    SELECT relation::oid, relation::oid FROM wavesum.configuration
+    UNION SELECT m.root, i.inhrelid FROM members m JOIN pg_inherits i ON i.inhparent = m.oid
+), readers(oid) AS (
+    SELECT relation::oid FROM wavesum.configuration
+    UNION
+    SELECT r.ev_class FROM readers
+    JOIN pg_depend d ON d.refclassid = 'pg_class'::regclass AND d.refobjid = readers.oid AND d.classid = 'pg_rewrite'::regclass
+    JOIN pg_rewrite r ON r.oid = d.objid AND r.ev_type = '1'
+), collations AS (
+    SELECT c.oid,
+           CASE WHEN c.collprovider <> 'd' THEN format('%s.%I', c.collnamespace::regnamespace, c.collname) END AS sql,
+           CASE WHEN NOT c.collisdeterministic THEN 'nondeterministic'
+                WHEN l.provider = 'b' OR l.provider = 'c' AND l.locale IN ('C', 'POSIX') THEN 'bytewise'
+                WHEN l.provider = 'c' AND lower(l.locale) IN ('c.utf-8', 'c.utf8') THEN 'ascii'
+                ELSE 'linguistic' END AS sorts
+    FROM pg_collation c, pg_database d,
+         LATERAL (SELECT CASE c.collprovider WHEN 'd' THEN d.datlocprovider ELSE c.collprovider END AS provider,
+                         CASE c.collprovider WHEN 'd' THEN d.datcollate ELSE c.collcollate END AS locale) l
+    WHERE d.datname = current_database()
+), routines(namespace, name, is_type, arguments, pure) AS (
+    SELECT pronamespace, proname, false, proargtypes::oid[], prokind = 'f' AND provolatile <> 'v' AND NOT proretset
+    FROM pg_proc WHERE oid >= 16384
+    UNION ALL
+    SELECT o.oprnamespace, o.oprname, false, ARRAY[o.oprleft, o.oprright], p.provolatile <> 'v'
+    FROM pg_operator o JOIN pg_proc p ON p.oid = o.oprcode WHERE o.oid >= 16384
+    UNION ALL
+    SELECT typnamespace, typname, true, '{}', true FROM pg_type WHERE typname = ANY ($1::name[]) AND oid >= 16384
+)
+SELECT json_build_object(
+    'Publication', (SELECT oid || '/' || xmin FROM pg_publication
+                    WHERE pubname = 'wavesum' AND pubinsert AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot),
+    'Tables', ARRAY(
+        SELECT json_build_object(
+            'OID', root.oid::int8, 'Schema', n.nspname, 'Name', root.relname,
+            'TimeColumn', t.time_column, 'KeyColumns', t.key_columns, 'ValueColumns', t.value_columns,
+            'Members', ARRAY(
+                SELECT json_build_object(
+                    'OID', c.oid::int8, 'Name', c.oid::regclass, 'Kind', c.relkind, 'Persistence', c.relpersistence,
+                    'Storage', c.relfilenode,
+                    'Detaching', (SELECT bool_or(inhdetachpending) FROM pg_inherits WHERE inhrelid = c.oid AND c.oid <> root.oid),
+                    'Attachment', (SELECT string_agg(xmin::text, '/' ORDER BY inhseqno) FROM pg_inherits WHERE inhrelid = c.oid AND c.oid <> root.oid),
+                    'Listing', (SELECT r.oid FROM pg_publication_rel r JOIN pg_publication p ON p.oid = r.prpubid
+                                WHERE r.prrelid = c.oid AND p.pubname = 'wavesum' AND r.prqual IS NULL AND r.prattrs IS NULL),
+                    'FullIdentity', c.relreplident = 'f',
+                    'Identity', ARRAY(
+                        SELECT a.attname FROM pg_index i JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum = ANY (i.indkey[0:i.indnkeyatts - 1])
+                        WHERE i.indrelid = c.oid AND i.indimmediate AND i.indisvalid
+                          AND CASE c.relreplident WHEN 'd' THEN i.indisprimary WHEN 'i' THEN i.indisreplident END
+                        ORDER BY a.attnum),
+                    'Columns', ARRAY(
+                        SELECT json_build_object(
+                            'Name', a.attname, 'Number', a.attnum, 'Type', a.atttypid::int8, 'Modifier', a.atttypmod,
+                            'Generated', a.attgenerated <> '', 'TypeSQL', format_type(a.atttypid, a.atttypmod),
+                            'CollationSQL', l.sql, 'Order', l.sorts)
+                        FROM pg_attribute a LEFT JOIN collations l ON l.oid = a.attcollation
+                        WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum))
+                FROM members m JOIN pg_class c ON c.oid = m.oid WHERE m.root = root.oid ORDER BY c.oid <> root.oid, c.oid))
+        FROM wavesum.configuration t JOIN pg_class root ON root.oid = t.relation JOIN pg_namespace n ON n.oid = root.relnamespace
+        ORDER BY root.oid),
+    'Views', ARRAY(
+        SELECT json_build_object(
+            'OID', v.oid::int8, 'Owner', v.relowner::int8, 'Schema', n.nspname, 'Name', v.relname,
+            'Barrier', (SELECT option_value::bool FROM pg_options_to_table(v.reloptions) WHERE option_name = 'security_barrier'),
+            'Invoker', (SELECT option_value::bool FROM pg_options_to_table(v.reloptions) WHERE option_name = 'security_invoker'),
+            'Columns', ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = v.oid AND attnum > 0 ORDER BY attnum),
+            'Reads', ARRAY(
+                SELECT DISTINCT d.refobjid::int8 FROM pg_rewrite r JOIN pg_depend d ON d.classid = 'pg_rewrite'::regclass AND d.objid = r.oid
+                WHERE r.ev_class = v.oid AND r.ev_type = '1' AND d.refclassid = 'pg_class'::regclass AND d.refobjid <> v.oid ORDER BY 1))
+        FROM readers JOIN pg_class v ON v.oid = readers.oid JOIN pg_namespace n ON n.oid = v.relnamespace
+        WHERE v.relkind = 'v' AND v.relpersistence = 'p' ORDER BY v.oid),
+    'Routines', ARRAY(
+        SELECT json_build_object(
+            'Schema', n.nspname, 'Name', r.name, 'IsType', r.is_type, 'Pure', bool_and(r.pure),
+            'Shadows', bool_or(NOT EXISTS (SELECT FROM pg_type t WHERE t.oid = ANY (r.arguments) AND t.oid >= 16384 AND t.typtype <> 'd')))
+        FROM routines r JOIN pg_namespace n ON n.oid = r.namespace
+        GROUP BY n.nspname, r.name, r.is_type ORDER BY n.nspname, r.name, r.is_type))

@@ -1,0 +1,198 @@
+package store
+
+import (
+	"errors"
+
+	"github.com/jackc/pglogrepl"
+
+	"github.com/wavesum/wavesum/compressed"
+	"github.com/wavesum/wavesum/internal/mvcc"
+)
+
+var (
+	errTruncated  = errors.New("the table was truncated")
+	errColumns    = errors.New("the columns in the stream have changed")
+	errNoIdentity = errors.New("the stream lacks an old row, as the replica identity has changed")
+)
+
+// applier turns the replication stream into commits of parts.
+type applier struct {
+	session   *session
+	relations map[uint32]*pglogrepl.RelationMessage
+	xid       uint64
+	effects   map[*part]*effect
+	fields    [][]byte
+}
+
+// effect is what the transaction now in the stream does to one part.
+type effect struct {
+	decoder
+	part  *part
+	fault error
+	// checked is the description of the leaf's columns that was last found to match.
+	checked *pglogrepl.RelationMessage
+	// base is set once the transaction has outgrown memory and is being applied to staged as it arrives.
+	base   *history
+	staged sets
+}
+
+// Advance implements replication.Consumer.
+func (a *applier) Advance(position uint64) { a.session.progress.advance(position) }
+
+// Consume implements replication.Consumer.
+func (a *applier) Consume(message pglogrepl.Message) {
+	switch m := message.(type) {
+	case *pglogrepl.BeginMessage:
+		a.xid = mvcc.Extend(m.Xid, a.session.recentXid.Load())
+	case *pglogrepl.RelationMessage:
+		a.relations[m.RelationID] = m
+	case *pglogrepl.InsertMessage:
+		a.change(m.RelationID, 0, nil, m.Tuple)
+	case *pglogrepl.DeleteMessage:
+		a.change(m.RelationID, m.OldTupleType, m.OldTuple, nil)
+	case *pglogrepl.UpdateMessage:
+		if m.OldTuple == nil { // the key is unchanged
+			a.change(m.RelationID, pglogrepl.UpdateMessageTupleTypeKey, m.NewTuple, m.NewTuple)
+		} else {
+			a.change(m.RelationID, m.OldTupleType, m.OldTuple, m.NewTuple)
+		}
+	case *pglogrepl.TruncateMessage:
+		// TRUNCATE empties the table for older snapshots too, so it is no ordinary commit.
+		for _, relation := range m.RelationIDs {
+			for _, p := range a.session.partsOf(relation) {
+				a.effectOn(p).fail(errTruncated)
+			}
+		}
+	case *pglogrepl.CommitMessage:
+		for _, e := range a.effects {
+			e.finish(a.xid)
+		}
+		clear(a.effects)
+		a.session.progress.finished(a.xid)
+	}
+}
+
+func (a *applier) effectOn(p *part) *effect {
+	e := a.effects[p]
+	if e == nil {
+		e = &effect{decoder: decoder{contents: p.contents}, part: p}
+		a.effects[p] = e
+	}
+	return e
+}
+
+func (a *applier) change(relation uint32, oldKind uint8, old, row *pglogrepl.TupleData) {
+	for _, p := range a.session.partsOf(relation) {
+		e := a.effectOn(p)
+		if e.fault != nil {
+			continue
+		}
+		if err := a.decode(e, a.relations[relation], oldKind, old, row); err != nil {
+			e.fail(err)
+		} else if e.changes.count() >= batchChanges {
+			e.stage(a.xid)
+		}
+	}
+}
+
+func (a *applier) decode(e *effect, relation *pglogrepl.RelationMessage, oldKind uint8, old, row *pglogrepl.TupleData) error {
+	if relation == nil || relation != e.checked && !e.part.matches(relation) {
+		return errColumns
+	}
+	e.checked = relation
+	if old != nil {
+		op := compressed.Delete
+		if oldKind == pglogrepl.UpdateMessageTupleTypeKey {
+			op = compressed.DeleteOldest
+		}
+		if e.part.Keyed != (op == compressed.DeleteOldest) {
+			return errNoIdentity
+		}
+		if err := a.decodeRow(e, op, old, nil); err != nil {
+			return err
+		}
+	}
+	if row == nil {
+		return nil
+	}
+	return a.decodeRow(e, compressed.Insert, row, old)
+}
+
+func (a *applier) decodeRow(e *effect, op compressed.Op, row, old *pglogrepl.TupleData) error {
+	a.fields = a.fields[:0]
+	for i, position := range e.part.Positions {
+		if position >= len(row.Columns) {
+			return errColumns
+		}
+		column, isValue := row.Columns[position], i > len(e.Keys)
+		// An update leaves out a TOASTed value that it did not change.
+		if column.DataType == pglogrepl.TupleDataTypeToast && old != nil && (!isValue || !e.part.Keyed) {
+			column = old.Columns[position]
+		}
+		switch {
+		case column.DataType == pglogrepl.TupleDataTypeNull:
+			a.fields = append(a.fields, nil)
+		case column.DataType == pglogrepl.TupleDataTypeBinary && len(column.Data) > 0:
+			a.fields = append(a.fields, column.Data)
+		case column.DataType == pglogrepl.TupleDataTypeBinary, column.DataType == pglogrepl.TupleDataTypeToast && isValue:
+			// Only a numeric far too wide for the series is TOASTed, and an empty field decodes as such.
+			a.fields = append(a.fields, []byte{})
+		default:
+			return errMalformedRow
+		}
+	}
+	return e.add(op, a.fields)
+}
+
+// matches reports whether the stream's rows have the part's columns in their places.
+func (s *source) matches(relation *pglogrepl.RelationMessage) bool {
+	identity, ours := 0, 0
+	for _, column := range relation.Columns {
+		identity += int(column.Flags & 1)
+	}
+	for i, position := range s.Positions {
+		if position >= len(relation.Columns) {
+			return false
+		}
+		got, want := relation.Columns[position], s.Columns[i]
+		if got.Name != want.Name || got.DataType != uint32(want.Type) || got.TypeModifier != want.Modifier {
+			return false
+		}
+		if i < s.KeyWidth {
+			ours += int(got.Flags & 1)
+		}
+	}
+	return !s.Keyed || identity == s.KeyWidth && ours == s.KeyWidth
+}
+
+func (e *effect) fail(fault error) {
+	e.fault, e.changes, e.base = fault, changes{}, nil
+}
+
+// stage applies the changes so far to series that no reader sees before the commit.
+func (e *effect) stage(xid uint64) {
+	if e.base == nil {
+		// Nothing else can enter the log while this transaction fills the stream.
+		if e.base = e.part.fold(); e.base == nil || e.base.loaded.Sees(xid) {
+			e.fail(errBacklog)
+			return
+		}
+		e.staged = e.base.newest().sets
+	}
+	var err error
+	if e.staged, err = e.staged.apply(e.changes); err != nil {
+		e.fail(err)
+	}
+	e.reuse()
+}
+
+func (e *effect) finish(xid uint64) {
+	if e.base != nil {
+		e.stage(xid)
+	}
+	if e.base != nil {
+		e.part.recordStaged(xid, e.base, e.staged)
+	} else if e.part.record(commit{xid: xid, changes: e.changes, fault: e.fault}) {
+		e.part.fold()
+	}
+}

@@ -1,0 +1,114 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"reflect"
+	"slices"
+	"sync/atomic"
+
+	"github.com/wavesum/wavesum/internal/catalog"
+)
+
+// Catalog is what the store holds under one state of Postgres's catalogs. Any change makes a new one.
+type Catalog struct {
+	*catalog.Server
+	ServerStart int64
+	Tables      []*Table
+	Views       []catalog.View
+	// Routines are the functions, operators and types outside pg_catalog, by name.
+	Routines map[string][]catalog.Routine
+
+	description *catalog.Description
+	relations   []uint32
+	parts       map[uint32][]*part
+}
+
+// Table returns a tracked table, or nil.
+func (c *Catalog) Table(oid uint32) *Table {
+	if i := slices.IndexFunc(c.Tables, func(t *Table) bool { return t.OID == oid }); i >= 0 {
+		return c.Tables[i]
+	}
+	return nil
+}
+
+// adopt publishes the Catalog for a description. It keeps every part whose source is unchanged, starts
+// loading the new ones and drops the rest.
+func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming error) {
+	old := s.catalog.Load()
+	next := &Catalog{
+		Server: s.server, ServerStart: s.serverStart, Views: d.Views, Routines: map[string][]catalog.Routine{},
+		description: d, relations: d.Relations(), parts: map[uint32][]*part{},
+	}
+	for _, routine := range d.Routines {
+		next.Routines[routine.Name] = append(next.Routines[routine.Name], routine)
+	}
+	for _, described := range d.Tables {
+		table := newTable(described, old.Table(described.OID))
+		if table.obstacle == nil {
+			table.obstacle = streaming
+		}
+		if table.obstacle == nil {
+			table.findParts(described.Members, d.Publication, old)
+		}
+		for _, p := range table.parts {
+			next.parts[p.OID] = append(next.parts[p.OID], p)
+		}
+		next.Tables = append(next.Tables, table)
+	}
+	// The stream must feed a part before its load begins.
+	s.catalog.Store(next)
+	for _, table := range next.Tables {
+		for _, p := range table.parts {
+			if p.stop == nil {
+				var partCtx context.Context
+				partCtx, p.stop = context.WithCancel(ctx)
+				s.workers.Go(func() { p.run(partCtx, s) })
+			}
+		}
+	}
+	for oid, parts := range old.parts {
+		for _, p := range parts {
+			if !slices.Contains(next.parts[oid], p) {
+				p.stop()
+				p.discard(loadingError(p.name + " has changed"))
+			}
+		}
+	}
+}
+
+func newTable(described catalog.Table, old *Table) *Table {
+	table := &Table{OID: described.OID, Schema: described.Schema, Name: described.Name, Columns: described.Members[0].Columns}
+	var layout Layout
+	layout, table.obstacle = newLayout(described)
+	if old != nil && reflect.DeepEqual(old.Layout, layout) {
+		table.contents = old.contents
+	} else {
+		table.contents = &contents{Layout: layout, Series: newKeys(layout.Keys), huge: make([]atomic.Bool, len(layout.Values))}
+	}
+	return table
+}
+
+func (t *Table) findParts(members []catalog.Member, publication string, old *Catalog) {
+	for _, member := range members {
+		if member.Detaching {
+			t.obstacle = fmt.Errorf("%s is being detached", member.Name)
+		}
+		if member.Kind == "p" {
+			continue
+		}
+		source, err := newSource(t.Layout, member, publication)
+		if err != nil {
+			t.obstacle = err
+			continue
+		}
+		kept := old.parts[member.OID]
+		if i := slices.IndexFunc(kept, func(p *part) bool { return p.contents == t.contents && reflect.DeepEqual(p.source, source) }); i >= 0 {
+			t.parts = append(t.parts, kept[i])
+			continue
+		}
+		p := &part{source: source, contents: t.contents, name: member.Name, wake: make(chan struct{}, 1)}
+		p.discard(loadingError("loading " + member.Name))
+		t.parts = append(t.parts, p)
+	}
+}

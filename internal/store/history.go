@@ -1,0 +1,111 @@
+package store
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/wavesum/wavesum/compressed"
+	"github.com/wavesum/wavesum/internal/mvcc"
+)
+
+var errOldSnapshot = errors.New("the snapshot is older than the history that the proxy keeps")
+
+// sets holds the timed and the timeless series.
+type sets [2]*compressed.Set
+
+func (s sets) apply(c changes) (_ sets, err error) {
+	for side := range s {
+		if len(c[side]) > 0 && err == nil {
+			s[side], err = s[side].Apply(c[side])
+		}
+	}
+	return s, err
+}
+
+// commit is one transaction's effect on a part.
+type commit struct {
+	xid     uint64
+	changes changes
+	// staged marks a transaction too large to keep: it exists only as the difference of two versions.
+	staged bool
+	// fault says why the stream could not give all of the effect.
+	fault error
+}
+
+// version is the series after the first few commits of the log.
+type version struct {
+	sets    sets
+	commits int
+}
+
+// history is immutable, though a later one may append to its slices.
+type history struct {
+	// loaded is the snapshot of the first load; the stream repeats some commits that it saw.
+	loaded *mvcc.Snapshot
+	// floor sees every commit that is not in the log.
+	floor    mvcc.Snapshot
+	log      []commit
+	versions []version
+}
+
+func (h *history) newest() version { return h.versions[len(h.versions)-1] }
+
+func (h *history) unfolded() []commit { return h.log[h.newest().commits:] }
+
+// seenBy returns the newest version whose commits a snapshot all sees.
+func (h *history) seenBy(snapshot mvcc.Snapshot) int {
+	seen := slices.IndexFunc(h.log, func(c commit) bool { return !snapshot.Sees(c.xid) })
+	i := len(h.versions) - 1
+	for seen >= 0 && h.versions[i].commits > seen {
+		i--
+	}
+	return i
+}
+
+// at returns the series as of a snapshot, as a version and the visible changes since then within a scope.
+func (h *history) at(snapshot mvcc.Snapshot, scope Scope) (sets, changes, error) {
+	var tail changes
+	if !snapshot.Covers(h.floor) {
+		return sets{}, tail, errOldSnapshot
+	}
+	base := h.versions[h.seenBy(snapshot)]
+	for _, c := range h.log[base.commits:] {
+		if !snapshot.Sees(c.xid) {
+			continue
+		}
+		if c.staged {
+			return sets{}, tail, errOldSnapshot
+		}
+		for _, change := range c.changes[timed] {
+			if scope.holds(change.Time) {
+				tail[timed] = append(tail[timed], change)
+			}
+		}
+		if scope.Timeless {
+			tail[timeless] = append(tail[timeless], c.changes[timeless]...)
+		}
+	}
+	return base.sets, tail, nil
+}
+
+// differs reports whether a commit within a scope is seen by one snapshot and not the other.
+func (h *history) differs(older, newer mvcc.Snapshot, scope Scope) bool {
+	return !older.Covers(h.floor) || slices.ContainsFunc(h.log, func(c commit) bool {
+		return older.Sees(c.xid) != newer.Sees(c.xid) && (c.staged || scope.Timeless && len(c.changes[timeless]) > 0 ||
+			slices.ContainsFunc(c.changes[timed], func(change compressed.Change) bool { return scope.holds(change.Time) }))
+	})
+}
+
+// forget drops the versions that only snapshots older than this one need.
+func (h *history) forget(snapshot mvcc.Snapshot) *history {
+	keep := h.seenBy(snapshot)
+	if keep == 0 || !snapshot.Covers(h.floor) {
+		return h
+	}
+	dropped := h.versions[keep].commits
+	next := &history{loaded: h.loaded, floor: snapshot, log: append([]commit(nil), h.log[dropped:]...), versions: slices.Clone(h.versions[keep:])}
+	for i := range next.versions {
+		next.versions[i].commits -= dropped
+	}
+	return next
+}

@@ -1,0 +1,70 @@
+package store
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/wavesum/wavesum/internal/catalog"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+)
+
+const maxZones = 1024
+
+// ZoneName is a time zone as a statement meets it.
+type ZoneName struct {
+	Name string
+	// Setting marks the value of TimeZone, which Postgres reads otherwise than the operand of AT TIME ZONE.
+	Setting bool
+}
+
+// zones caches the server's time zones.
+type zones struct {
+	mu     sync.RWMutex
+	loaded map[ZoneName]func() (*pgvalue.Zone, error)
+}
+
+func (s *session) zone(name ZoneName) (*pgvalue.Zone, error) {
+	if name.Name == "UTC" || name.Name == "GMT" || name.Name == "Etc/UTC" {
+		return pgvalue.UTC, nil
+	}
+	z := &s.zones
+	z.mu.RLock()
+	load := z.loaded[name]
+	z.mu.RUnlock()
+	if load == nil {
+		z.mu.Lock()
+		if z.loaded == nil || len(z.loaded) >= maxZones {
+			z.loaded = map[ZoneName]func() (*pgvalue.Zone, error){}
+		}
+		if load = z.loaded[name]; load == nil {
+			load = sync.OnceValues(func() (*pgvalue.Zone, error) { return s.readZone(name) })
+			z.loaded[name] = load
+		}
+		z.mu.Unlock()
+	}
+	zone, err := load()
+	if err != nil {
+		z.mu.Lock()
+		delete(z.loaded, name)
+		z.mu.Unlock()
+	}
+	return zone, err
+}
+
+func (s *session) readZone(name ZoneName) (zone *pgvalue.Zone, err error) {
+	ctx, cancel := context.WithTimeout(context.Background(), 5*time.Second)
+	defer cancel()
+	if !name.Setting {
+		return catalog.NamedZone(ctx, s.pool, name.Name)
+	}
+	err = pgx.BeginFunc(ctx, s.pool, func(tx pgx.Tx) error {
+		if _, err = tx.Exec(ctx, "SELECT set_config('timezone', $1, true)", name.Name); err == nil {
+			zone, err = catalog.SessionZone(ctx, tx)
+		}
+		return err
+	})
+	return zone, err
+}
