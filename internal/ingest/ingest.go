@@ -109,7 +109,7 @@ func (j *job) closingNotes() {
 		repeated, skipped = repeated+f.history.Repeated, skipped+f.history.Skipped
 	}
 	if repeated > 0 {
-		j.result.note(fmt.Sprintf("%d times are in an hour that clocks showed twice; the order of the rows told which was which", repeated))
+		j.result.note(fmt.Sprintf("%d times are in an hour that clocks showed twice; they were placed by the order of the rows", repeated))
 	}
 	if skipped > 0 {
 		j.result.note(fmt.Sprintf("%d times are in an hour that clocks skipped, and were moved forward; is --time-zone right?", skipped))

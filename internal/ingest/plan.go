@@ -2,6 +2,7 @@ package ingest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -75,7 +76,11 @@ func (j *job) decide(t *table, feeds []*feed) ([]layout.Column, error) {
 				continue
 			}
 			var err error
-			if f.layout, err = f.survey.Decide(keys); err != nil {
+			f.layout, err = f.survey.Decide(keys)
+			// A topic that has been loaded before may resume at a bad record.
+			if errors.Is(err, layout.ErrNoTime) && len(f.stored) > 0 {
+				continue
+			} else if err != nil {
 				return nil, fmt.Errorf("%s: %w", f.label, err)
 			}
 			decided[f.survey] = f.layout

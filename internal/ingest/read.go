@@ -122,12 +122,20 @@ func (j *job) encodeFeed(ctx context.Context, t *table, f *feed, sorter *order.S
 			return fmt.Errorf("%s: %w", f.label, err)
 		}
 	}
-	return f.scan(ctx, func(*source.Header) {}, func(row *source.Row) error {
+	add := func(r order.Row) error {
+		if f.rows, f.first, f.last = f.rows+1, min(f.first, r.Time), max(f.last, r.Time); f.topic != nil {
+			f.times = append(f.times, r.Time)
+		}
+		return sorter.Add(r)
+	}
+	provisional := order.NewSorter(defaultSortMemory/4, true)
+	defer provisional.Close()
+	err = f.scan(ctx, func(*source.Header) {}, func(row *source.Row) error {
 		j.result.Read++
 		var encoded []order.Row
 		var fault *layout.Fault
 		if row.Fault != "" || encoder == nil {
-			fault = &layout.Fault{Reason: cmp.Or(row.Fault, "has no time")}
+			fault = &layout.Fault{Reason: cmp.Or(row.Fault, "has no time (--time names its field)")}
 		} else {
 			encoded, fault = encoder.Encode(row.Cells)
 		}
@@ -135,14 +143,22 @@ func (j *job) encodeFeed(ctx context.Context, t *table, f *feed, sorter *order.S
 			j.result.Rejected++
 			return j.rejects.add(f.label, row, fault)
 		}
+		keep := add
+		if f.history.Provisional && f.topic == nil {
+			keep = provisional.Add
+		}
 		for _, r := range encoded {
-			if f.rows, f.first, f.last = f.rows+1, min(f.first, r.Time), max(f.last, r.Time); f.topic != nil {
-				f.times = append(f.times, r.Time)
-			}
-			if err := sorter.Add(r); err != nil {
+			if err := keep(r); err != nil {
 				return fmt.Errorf("sorting in the temporary folder (TMPDIR): %w", err)
 			}
 		}
 		return nil
+	})
+	if err != nil {
+		return err
+	}
+	return provisional.Drain(func(r *order.Row) error {
+		f.history.Settle(j.reading.Zone, r)
+		return add(*r)
 	})
 }

@@ -160,6 +160,10 @@ func ParseStamp(text string, s *Stamp) bool {
 	compact := c.take("T", "t") || isDigit(c.peek())
 	c.take(",", "_", ":", "-", " at", " -")
 	c.spaces()
+	ahead := c
+	if _, width := ahead.digits(6); width >= 4 || (width == 2 && ahead.done()) {
+		compact = true
+	}
 	return c.clock(s, compact) && c.zone(s)
 }
 

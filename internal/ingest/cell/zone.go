@@ -41,6 +41,15 @@ func (z *Zone) offsetAt(instant int64) int64 {
 	return int64(offset) * Second
 }
 
+// Wall returns what clocks showed at an instant.
+func (z *Zone) Wall(instant int64) int64 { return instant + z.offsetAt(instant) }
+
+// NextChange returns the first time after an instant at which the offset changes.
+func (z *Zone) NextChange(instant int64) int64 {
+	_, end := time.UnixMicro(instant).In(z.Location).ZoneBounds()
+	return end.UnixMicro()
+}
+
 // Instants returns the first and the last instant at which clocks showed wall; they differ where clocks go back.
 // A time that clocks skipped is read with the offset before the change, as Postgres reads it.
 func (z *Zone) Instants(wall int64) (first, last int64, skipped bool) {

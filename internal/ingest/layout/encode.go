@@ -109,7 +109,7 @@ func (e *Encoder) Encode(cells []string) ([]order.Row, *Fault) {
 	}
 	e.history.subHourly = e.history.subHourly || wall%cell.Hour != 0
 	if first == last {
-		e.history.previous = first
+		e.history.plain(first)
 	} else {
 		var key []byte
 		for _, s := range e.slots[:e.keys] {
@@ -117,11 +117,10 @@ func (e *Encoder) Encode(cells []string) ([]order.Row, *Fault) {
 				key = append(append(key, at(cells, s.field.index)...), 0)
 			}
 		}
-		first = e.history.choose(first, last, key)
+		first = e.history.choose(e.options.Zone, first, last, key)
 	}
 	for i := range e.rows {
-		e.rows[i].Time = first
-		binary.BigEndian.PutUint64(e.rows[i].Bytes[6:], uint64(first-postgresEpoch))
+		setTime(&e.rows[i], first)
 	}
 	return e.rows, nil
 }

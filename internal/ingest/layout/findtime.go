@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -50,6 +51,9 @@ var (
 	}
 )
 
+// ErrNoTime means that no column looks like a time.
+var ErrNoTime = errors.New("found no time")
+
 // findTime picks the columns that make the time, among those of --time if it is given.
 func (s *Survey) findTime() (timeParts, error) {
 	var p timeParts
@@ -83,7 +87,7 @@ func (s *Survey) findTime() (timeParts, error) {
 	}
 	column := p.columns[stampPart]
 	if column < 0 {
-		return p, fmt.Errorf("found no time among the columns %s; name it with --time, and its form with --time-format", s.Listing())
+		return p, fmt.Errorf("%w among the columns %s; name it with --time, and its form with --time-format", ErrNoTime, s.Listing())
 	}
 	var err error
 	if p.format, err = s.timeFormat(column); err != nil {

@@ -29,7 +29,7 @@ func (s *Survey) chooseKeys(fields []field, known map[string]bool, time *timePar
 			f.Key = key
 		}
 		if t := &s.tallies[f.index]; f.Key {
-			whole := t.words == 0 && !t.padded && t.as[slices.Index(marks[:], f.mark)].fractional == 0
+			whole := t.words == 0 && t.padded == 0 && t.as[slices.Index(marks[:], f.mark)].fractional == 0
 			if (f.Kind == Integer || f.Kind == Float) && whole {
 				f.Kind = Integer
 			} else {
@@ -50,7 +50,9 @@ func (s *Survey) guessKeys(fields []field, time *timeParts) {
 			continue
 		}
 		name := strings.TrimPrefix(f.Name, "tags_")
-		f.Key = thingName.MatchString(name) || ((idName.MatchString(name) || camelCaseID.MatchString(f.header)) && repeats(f)) ||
+		// A column of whole numbers named meter may be the meter's readings.
+		reading := f.Kind != Text && t.words == 0 && !strings.HasSuffix(name, "id") && (len(fields) == 1 || (len(s.sample) > 20 && !repeats(f) && s.distinct(identity...) == len(s.sample)))
+		f.Key = (thingName.MatchString(name) && !reading) || ((idName.MatchString(name) || camelCaseID.MatchString(f.header)) && repeats(f)) ||
 			(s.header.Unnamed && !s.options.Wide && len(identity) == timeOnly && f.Kind == Integer && s.takesTurns(f.index))
 		if f.Key {
 			identity = append(identity, f.index)

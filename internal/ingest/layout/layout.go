@@ -106,6 +106,9 @@ func (s *Survey) Decide(keys map[string]bool) (*Layout, error) {
 		if f.Kind == Text && !f.Key && t.words < t.filled && t.words > 0 && !s.named(s.options.Text, f.index) {
 			l.Notes = append(l.Notes, fmt.Sprintf("column %q is text: beside numbers it has cells like %q", f.header, t.word))
 		}
+		if f.Kind == Text && !f.Key && t.words == 0 && t.padded > 0 && !s.named(s.options.Text, f.index) {
+			l.Notes = append(l.Notes, fmt.Sprintf("column %q is text, to keep its leading zeros", f.header))
+		}
 		if s.options.Wide && !f.Key && f.Kind.IsNumber() {
 			if slices.ContainsFunc(l.sensors, func(other field) bool { return other.header == f.header }) {
 				return nil, fmt.Errorf("two columns are named %q, so --wide cannot tell the sensors apart; rename them with --columns", f.header)
@@ -144,9 +147,9 @@ func (s *Survey) infer(f field) field {
 		if f.Kind = Date; t.dates.clocked > 0 {
 			f.Kind = Timestamp
 		}
-	case counted == 0 || (t.words*10 > t.filled && (t.varied || (n.fractional == 0 && counted <= t.words))):
+	case counted == 0 || (!s.options.Wide && t.words*10 > t.filled && (t.varied || (n.fractional == 0 && counted <= t.words))):
 		f.Kind = Text
-	case t.padded && n.pointed == 0 && n.low >= 0 && !s.options.Wide:
+	case (t.padded > 3 || (t.padded > 0 && idName.MatchString(f.Name))) && n.pointed == 0 && n.low >= 0 && !s.options.Wide:
 		f.Kind = Text
 	case n.longer || (n.long && n.pointed > 0):
 		f.Kind = Numeric

@@ -135,8 +135,9 @@ type tally struct {
 	// twoFaced is a cell that is a different number with each mark; only counts those that are a number with just one.
 	twoFaced string
 	only     [2]int64
-	padded   bool
-	dates    dates
+	// padded is the length of the longest number with a leading zero.
+	padded int
+	dates  dates
 	// clocks counts times of day, truths true and false, and words whatever is not a number.
 	clocks, truths, words int64
 	// word is the first of the words, and varied is set once another differs from it.
@@ -219,7 +220,9 @@ func (t *tally) add(text string, missing *missing) {
 		if is[0] && is[1] && n[0].Float != n[1].Float && t.twoFaced == "" {
 			t.twoFaced = strings.Clone(text)
 		}
-		t.padded = t.padded || n[0].Padded
+		if n[0].Padded {
+			t.padded = max(t.padded, len(text))
+		}
 		// 20240301 and 202403011200 are dates too.
 		if n[0].Whole && len(text) >= 8 && len(text)%2 == 0 && t.plausible(t.dates.count) && n[0].Int > 0 &&
 			(text[:2] == "19" || text[:2] == "20") && cell.ParseStamp(text, &stamp) {

@@ -154,7 +154,7 @@ func isDecoration(line string, cells []string, width int) bool {
 	}
 	switch line[0] {
 	case '#':
-		return len(cells) < width || strings.HasPrefix(line, "# ")
+		return len(cells) < width || filledWidth(cells) > width
 	case '`', '(', '-', '=', '+', '|':
 		return decoration.MatchString(line)
 	}

@@ -38,43 +38,57 @@ func newDelimited(text *lines, options *Options) (*delimited, error) {
 	if len(rows) == 0 {
 		return nil, errors.New("is empty")
 	}
-	width, _ := usualWidth(rows)
+	width := usualWidth(rows)
 	first := firstData(rows, width)
-	names := headerAmong(rows[:first], width)
-	start := min(first, len(rows)-1)
-	if names >= 0 {
-		start = names
-		d.written = rows[names].cells[:filledWidth(rows[names].cells)]
-		d.header.Names = slices.Clone(d.written)
-		d.passed[rows[names].number-text.number] = true
-		for _, row := range rows[names+1 : first] {
-			// A row of units has no numbers. Anything else is data, and its fault will be reported.
-			if !slices.ContainsFunc(row.cells, cell.IsNumber) && first < len(rows) {
-				d.passed[row.number-text.number] = true
-				d.header.Notes = append(d.header.Notes, fmt.Sprintf("line %d was taken as part of the header", row.number))
-			}
-		}
-		// A last column may have data but no name.
-		for _, row := range rows[first:] {
-			for len(d.header.Names) < min(filledWidth(row.cells), len(rows[names].cells)) {
-				d.header.Names = append(d.header.Names, "")
-			}
-		}
+	start := headerAmong(rows[:first], width)
+	if d.skipped = text.number; start >= 0 {
+		d.takeHeader(rows[start], rows[start+1:first], rows[first:])
 	} else {
-		width = 0
+		start, d.header.Unnamed = min(first, len(rows)-1), len(options.Columns) == 0
+		for start > 0 && len(rows[start-1].cells) == width && slices.ContainsFunc(rows[start-1].cells, dateLike.MatchString) {
+			start--
+		}
 		for _, row := range rows[start:] {
-			if usual, _ := usualWidth(rows); len(row.cells) == usual {
-				width = max(width, filledWidth(row.cells))
+			if filled := filledWidth(row.cells); len(row.cells) == width && filled > len(d.header.Names) {
+				d.header.Names = make([]string, filled)
 			}
 		}
-		d.header.Names, d.header.Unnamed = make([]string, width), len(options.Columns) == 0
 	}
 	if start > 0 {
 		d.header.Notes = append(d.header.Notes, fmt.Sprintf("the table starts at line %d; the lines above it were passed over", rows[start].number))
 	}
-	d.skipped = text.number
 	text.queue, text.number = text.queue[rows[start].number-1-text.number:], rows[start].number-1
 	return d, d.name(options.Columns)
+}
+
+// dateLike matches a date even if it is mistyped.
+var dateLike = regexp.MustCompile(`^\d{1,4}[-/.]\d\d?[-/.]`)
+
+// takeHeader names the columns, and passes over rows of units between the names and the data.
+func (d *delimited) takeHeader(names sampled, between, data []sampled) {
+	d.written = names.cells[:filledWidth(names.cells)]
+	d.header.Names = slices.Clone(d.written)
+	d.passed[names.number-d.skipped] = true
+	for _, row := range between {
+		// A row that is at all like the data is data, and its fault will be reported.
+		units := len(data) > 0
+		for i, text := range row.cells {
+			recurs := func(other sampled) bool {
+				return !cell.IsPlaceholder(text) && i < len(other.cells) && other.cells[i] == text
+			}
+			units = units && !cell.IsNumber(text) && !dateLike.MatchString(text) && !slices.ContainsFunc(data[len(data)/2:], recurs)
+		}
+		if units {
+			d.passed[row.number-d.skipped] = true
+			d.header.Notes = append(d.header.Notes, fmt.Sprintf("line %d was taken as part of the header", row.number))
+		}
+	}
+	// A last column may have data but no name.
+	for _, row := range data {
+		for len(d.header.Names) < min(filledWidth(row.cells), len(names.cells)) {
+			d.header.Names = append(d.header.Names, "")
+		}
+	}
 }
 
 func (d *delimited) name(given []string) error {
@@ -110,10 +124,9 @@ func cut(sample []string, separator byte, before int64) []sampled {
 	return rows
 }
 
-// usualWidth returns the commonest number of cells above one, and how many rows have it.
-func usualWidth(rows []sampled) (width, count int) {
-	counts := map[int]int{}
-	width = 1
+// usualWidth returns the commonest number of cells above one.
+func usualWidth(rows []sampled) int {
+	counts, width, count := map[int]int{}, 1, 0
 	for _, row := range rows {
 		if n := len(row.cells); n > 1 {
 			if counts[n]++; counts[n] >= count {
@@ -121,7 +134,7 @@ func usualWidth(rows []sampled) (width, count int) {
 			}
 		}
 	}
-	return width, count
+	return width
 }
 
 func isTime(text string) bool {
@@ -151,9 +164,10 @@ func likeliestSeparator(sample []string) byte {
 			}
 			score += 0.1 + max(0, float64(min(values, 2)))
 		}
-		if separator == ' ' && (bestScore > 0.3*float64(len(rows)) || !slices.ContainsFunc(rows, func(r sampled) bool {
-			return !isTime(strings.Join(r.cells, " ")) && cell.IsNumber(r.cells[len(r.cells)-1])
-		})) {
+		hasReading := func(r sampled) bool {
+			return !isTime(strings.Join(r.cells, " ")) && slices.ContainsFunc(r.cells, cell.IsNumber)
+		}
+		if separator == ' ' && (bestScore > 0.3*float64(len(rows)) || !slices.ContainsFunc(rows, hasReading)) {
 			break
 		}
 		if score > bestScore*1.05 {
@@ -188,7 +202,8 @@ func firstData(rows []sampled, width int) int {
 			first := slices.IndexFunc(rows, fits)
 			// Export details above the header may have a date in the same place.
 			for i := first + 1; i < min(first+20, len(rows)-1); i++ {
-				if isNames(rows[i].cells, width) && fits(rows[i+1]) && !slices.ContainsFunc(rows[:i], func(r sampled) bool { return filledWidth(r.cells) >= filledWidth(rows[i].cells) }) {
+				asWide := func(r sampled) bool { return filledWidth(r.cells) >= filledWidth(rows[i].cells) }
+				if isNames(rows[i].cells, width) && fits(rows[i+1]) && !slices.ContainsFunc(rows[:i], asWide) {
 					return i + 1
 				}
 			}
@@ -202,7 +217,10 @@ func isNames(cells []string, width int) bool {
 	return len(cells) == width && !slices.ContainsFunc(cells, func(text string) bool { return cell.IsNumber(text) || isTime(text) })
 }
 
-var timeWord = regexp.MustCompile(`(?i)^ts$|time|date|datum|zeit|fecha|year|epoch`)
+var (
+	timeWord = regexp.MustCompile(`(?i)^ts$|time|date|datum|zeit|fecha|year|epoch`)
+	unitLike = regexp.MustCompile(`^(\PL.*|.{0,3}|\w+/\w+|deg.*)$`)
+)
 
 // headerAmong picks the row that names the columns out of titles, export details, group names and units; -1 if none does.
 func headerAmong(rows []sampled, width int) int {
@@ -214,7 +232,7 @@ func headerAmong(rows []sampled, width int) int {
 				distinct[text], numbers = true, numbers || cell.IsNumber(text) || isTime(text)
 			}
 		}
-		if len(row.cells)*2 <= width || (len(distinct) == 1 && width > 2 && row.cells[0] != "" && len(rows) > 1) {
+		if len(row.cells)*2 <= width || slices.ContainsFunc(row.cells, dateLike.MatchString) || (len(distinct) == 1 && width > 2 && row.cells[0] != "" && len(rows) > 1) {
 			continue
 		}
 		score := 2 + 2*float64(min(len(distinct), width))/float64(width)
@@ -228,7 +246,8 @@ func headerAmong(rows []sampled, width int) int {
 		if timed {
 			score++
 		}
-		if score > bestScore || (score == bestScore && !timed && row.number > rows[best].number+1) {
+		// Titles stand above the names, and units below.
+		if score > bestScore || (score == bestScore && (row.number > rows[best].number+1 || (!timed && !slices.ContainsFunc(row.cells, unitLike.MatchString)))) {
 			best, bestScore = i, score
 		}
 	}

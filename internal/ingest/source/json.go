@@ -175,7 +175,16 @@ func opening(sample []string) []string {
 	return jsonStart.FindStringSubmatch(strings.Join(sample[:min(len(sample), 20)], "\n"))
 }
 
-func looksLikeJSON(sample []string) bool { return opening(sample) != nil }
+// looksLikeJSON also accepts JSON Lines whose first line is a comment, or was cut off.
+func looksLikeJSON(sample []string) bool {
+	objects := 0
+	for _, line := range sample {
+		if strings.HasPrefix(line, "{") && jsonStart.MatchString(line) {
+			objects++
+		}
+	}
+	return opening(sample) != nil || (objects > 0 && objects*2 >= len(sample))
+}
 
 // jsonFile reads JSON Lines, and also objects that are indented or in one array.
 type jsonFile struct {
@@ -188,9 +197,12 @@ type jsonFile struct {
 }
 
 func newJSONFile(text *lines, sample []string) *jsonFile {
-	start := opening(sample)
-	_, afterBrace, _ := strings.Cut(start[0], "{")
-	return &jsonFile{lines: text, objects: NewObjects(&text.header), spread: start[2] != "" || strings.Contains(afterBrace, "\n")}
+	j := &jsonFile{lines: text, objects: NewObjects(&text.header)}
+	if start := opening(sample); start != nil {
+		_, afterBrace, _ := strings.Cut(start[0], "{")
+		j.spread = start[2] != "" || strings.Contains(afterBrace, "\n")
+	}
+	return j
 }
 
 func (j *jsonFile) Header() *Header { return &j.header }
@@ -204,7 +216,7 @@ func (j *jsonFile) Next() (*Row, error) {
 		if err != nil {
 			return nil, err
 		}
-		if line = trim(line); line != "" && !strings.HasPrefix(line, "```") {
+		if line = trim(line); line != "" && line[0] != '#' && !strings.HasPrefix(line, "//") && !strings.HasPrefix(line, "```") {
 			return j.objects.Row(strings.TrimSuffix(line, ","), "line", j.number), nil
 		}
 	}
