@@ -16,10 +16,27 @@ const (
 	priorMinimum = 16
 )
 
+var everywhere = layout.Query{Low: math.Inf(-1), High: math.Inf(1)}
+
+// domainHistory remembers the column's extent of one to two half-lives ago.
+type domainHistory struct {
+	older, newer layout.Query
+	at           time.Time // of newer; zero before the first row
+}
+
+func (d *domainHistory) advance(extent layout.Query, now time.Time, halfLife time.Duration) {
+	if d.at.IsZero() {
+		*d = domainHistory{extent, extent, now}
+	} else if now.Sub(d.at) >= halfLife {
+		*d = domainHistory{d.newer, extent, now}
+	}
+}
+
 // snapshot is the data and the workload at one moment. Fits work on it with no lock held.
 type snapshot struct {
 	options      Options
 	column       *layout.Column
+	formerDomain layout.Query
 	nonFinite    []HeavyValue
 	rows         float64
 	omitted      float64
@@ -32,7 +49,11 @@ type snapshot struct {
 func (s *Synopsis) snapshot(settle bool) *snapshot {
 	s.dataLock.Lock()
 	cells, grid := s.sketch.Cells()
-	apart, changes := s.apart, s.changes
+	if settle && len(cells) > 0 {
+		extent := layout.Query{Low: grid.Cut(cells[0].Low, false), High: grid.Cut(cells[len(cells)-1].High, true)}
+		s.domain.advance(extent, s.now(), s.options.HalfLife)
+	}
+	apart, changes, domain := s.apart, s.changes, s.domain
 	s.dataLock.Unlock()
 
 	s.logLock.Lock()
@@ -43,6 +64,9 @@ func (s *Synopsis) snapshot(settle bool) *snapshot {
 	s.logLock.Unlock()
 
 	now.column = layout.NewColumn(cells, grid, s.options.Sum)
+	if now.formerDomain = domain.older; domain.at.IsZero() {
+		now.formerDomain = everywhere
+	}
 	now.rows = math.Round(now.column.Rows)
 	for i, rows := range apart.Rows {
 		amount := rows
@@ -92,9 +116,16 @@ func (s *snapshot) training(entries []workload.Entry) []layout.Query {
 	for _, q := range observed {
 		weight += q.Weight
 	}
-	prior := layout.Prior(s.column, observed, priorQueries, 0)
-	for i := range prior {
-		prior[i].Weight *= priorMinimum + priorShare*weight
+	whole := everywhere
+	whole.Weight = priorMinimum + priorShare*weight
+	queries := slices.Concat(observed, layout.Prior(s.column, whole, observed, priorQueries, 0))
+	// Rows beyond the former domain have had no time to draw queries, but usually soon will.
+	below, above := whole, whole
+	below.High, above.Low = s.formerDomain.Low, s.formerDomain.High
+	for _, grown := range []layout.Query{below, above} {
+		if s.column.Mass.Within(grown.Low, grown.High) > 8*s.column.Floor() {
+			queries = append(queries, layout.Prior(s.column, grown, observed, priorQueries/2, 0)...)
+		}
 	}
-	return slices.Concat(observed, prior)
+	return queries
 }

@@ -24,6 +24,7 @@ type Synopsis struct {
 	sketch   sketch.Sketch
 	apart    apart
 	changes  uint64
+	domain   domainHistory
 
 	logLock sync.Mutex
 	log     workload.Log
@@ -89,7 +90,7 @@ func (s *Synopsis) record(value, sign, amount float64) {
 func (s *Synopsis) Truncate() {
 	s.dataLock.Lock()
 	defer s.dataLock.Unlock()
-	s.sketch, s.apart = sketch.Sketch{}, apart{}
+	s.sketch, s.apart, s.domain = sketch.Sketch{}, apart{}, domainHistory{}
 	s.changes++
 }
 

@@ -63,7 +63,7 @@ func (s *snapshot) trial(methods []Method) *Trial {
 	}
 	if len(t.ranges) < minHeldOut {
 		t.ranges, t.synthetic, kept = nil, true, s.entries
-		for _, q := range layout.Prior(s.column, s.queries(kept), madeUpQueries, 0.37) {
+		for _, q := range layout.Prior(s.column, everywhere, s.queries(kept), madeUpQueries, 0.37) {
 			t.ranges = append(t.ranges, Range{Bound{q.Low, Inclusive}, Bound{q.High, Exclusive}})
 		}
 	}

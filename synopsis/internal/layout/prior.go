@@ -6,16 +6,18 @@ import (
 	"github.com/wavesum/wavesum/synopsis/internal/sketch"
 )
 
-// Prior returns count queries of total weight 1 that stand for those not asked yet. Most start at
-// a row and some anywhere in the domain. Half borrow the width of an observed query, since new data
-// is likely to be read as the old was. Different phases give different queries.
-func Prior(c *Column, observed []Query, count int, phase float64) []Query {
+// Prior returns count queries that stand for those not yet asked of a region, and share its weight.
+// Most start at a row and some anywhere in it. Half borrow the width of an observed query, since new
+// data is likely to be read as the old was. Different phases give different queries.
+func Prior(c *Column, region Query, observed []Query, count int, phase float64) []Query {
 	if c.Empty() {
 		return nil
 	}
 	mass := c.Mass
-	low, high := mass.X[0], mass.X[len(mass.X)-1]
-	spread := mass.Reach(0.95*mass.Whole()) - mass.Reach(0.05*mass.Whole())
+	low, high := max(region.Low, mass.X[0]), min(region.High, mass.X[len(mass.X)-1])
+	first, last := mass.Before(low), mass.Before(high)
+	quantile := func(p float64) float64 { return mass.Reach(sketch.Between(first, last, p)) }
+	spread := quantile(0.95) - quantile(0.05)
 	if spread <= c.Grid.Step {
 		spread = high - low
 	}
@@ -24,7 +26,7 @@ func Prior(c *Column, observed []Query, count int, phase float64) []Query {
 		// Multiples of irrational numbers cover the square more evenly than random points.
 		_, place := math.Modf(phase + float64(i)*0.7548776662466927)
 		_, scale := math.Modf(phase + float64(i)*0.5698402909980532)
-		start := mass.Reach(place * mass.Whole())
+		start := quantile(place)
 		if i%5 == 0 {
 			start = sketch.Between(low, high, place)
 		}
@@ -37,7 +39,7 @@ func Prior(c *Column, observed []Query, count int, phase float64) []Query {
 		if i%3 == 0 {
 			start = max(start-width, -math.MaxFloat64)
 		}
-		queries = append(queries, Query{c.Grid.Cut(start, false), c.Grid.Cut(start+width, true), 1 / float64(count)})
+		queries = append(queries, Query{c.Grid.Cut(start, false), c.Grid.Cut(start+width, true), region.Weight / float64(count)})
 	}
 	return queries
 }
