@@ -25,7 +25,7 @@ type Config struct {
 
 // figure is a grid of panels with the same curves.
 type figure struct {
-	file           string
+	file, title    string
 	xLabel, yLabel string
 	logX, logY     bool
 	columns        int
@@ -82,8 +82,8 @@ func Run(ctx context.Context, out io.Writer, config Config) error {
 }
 
 func thesisFigures(experiments []study.Experiment, sizes []int) []figure {
-	points := figure{file: "synopsis-points.png", xLabel: "coefficients", yLabel: "relative error, points", columns: 3}
-	ranges := figure{file: "synopsis-ranges.png", xLabel: "coefficients", yLabel: "relative error, range sums", columns: 3, logY: true}
+	points := figure{file: "synopsis-points.png", title: "relative error on points", xLabel: "coefficients", yLabel: "error", columns: 3}
+	ranges := figure{file: "synopsis-ranges.png", title: "relative error on range sums", xLabel: "coefficients", yLabel: "error", columns: 3, logY: true}
 	for _, e := range experiments {
 		p := panel{title: fmt.Sprintf("%s data, Zipf %v", e.Data, e.Zipf)}
 		for _, size := range sizes {
@@ -102,7 +102,7 @@ func thesisFigures(experiments []study.Experiment, sizes []int) []figure {
 }
 
 func (f figure) print(out io.Writer) error {
-	fmt.Fprintf(out, "%s, by %s\n", f.yLabel, f.xLabel)
+	fmt.Fprintf(out, "%s, by %s\n", f.title, f.xLabel)
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(name, format string, values []float64) {
 		fmt.Fprint(table, name)

@@ -3,6 +3,7 @@ package synopsisbench
 import (
 	"bytes"
 	"image/color"
+	"math"
 	"os"
 	"strconv"
 
@@ -79,14 +80,35 @@ func (f figure) chart(p panel) (*plot.Plot, error) {
 		chart.X.Scale, chart.X.Tick.Marker = plot.LogScale{}, ticks
 	}
 	if f.logY {
-		chart.Y.Scale, chart.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
-		chart.Y.Max = max(chart.Y.Max, 10*chart.Y.Min)
+		ticks := logTicks(chart.Y.Min, chart.Y.Max)
+		chart.Y.Scale, chart.Y.Tick.Marker = plot.LogScale{}, ticks
+		chart.Y.Min, chart.Y.Max = ticks[0].Value, ticks[len(ticks)-1].Value
 	}
 	return chart, nil
+}
+
+// logTicks returns round values that enclose [low, high].
+func logTicks(low, high float64) plot.ConstantTicks {
+	steps := []float64{1, 2, 5}
+	if high > 200*low {
+		steps = steps[:1]
+	}
+	var ticks plot.ConstantTicks
+	for exponent := int(math.Floor(math.Log10(low))); ; exponent++ {
+		for _, step := range steps {
+			value := step * math.Pow10(exponent)
+			if value <= low {
+				ticks = ticks[:0]
+			}
+			if ticks = append(ticks, plot.Tick{Value: value, Label: strconv.FormatFloat(value, 'g', 5, 64)}); value >= high && len(ticks) > 1 {
+				return ticks
+			}
+		}
+	}
 }
 
 func style(i int, line *plotter.Line, points *plotter.Scatter) {
 	ink := palette[i%len(palette)]
 	line.LineStyle = draw.LineStyle{Color: ink, Width: 1.2}
-	points.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 2.5, Shape: plotutil.Shape(i)}
+	points.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 2.8, Shape: plotutil.Shape(i)}
 }

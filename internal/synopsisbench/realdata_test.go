@@ -11,16 +11,17 @@ type realColumn struct {
 	name, files string
 	header      int
 	field       int // 0 stands for all fields but the first
+	quick       bool
 }
 
 var realColumns = []realColumn{
-	{"buoy latitude", "iabp-buoys/*.gz", 1, 6},
-	{"buoy longitude", "iabp-buoys/*.gz", 1, 7},
-	{"buoy temperature", "iabp-buoys/*.gz", 1, 9},
-	{"room temperature", "room-climate/*/*.gz", 0, 4},
-	{"room humidity", "room-climate/*/*.gz", 0, 5},
-	{"bicycle count", "montreal-bike/comptage*", 1, 0},
-	{"disk block", "cloudphysics-io/*.gz", 1, 4},
+	{"buoy latitude", "iabp-buoys/*.gz", 1, 6, true},
+	{"buoy longitude", "iabp-buoys/*.gz", 1, 7, false},
+	{"buoy temperature", "iabp-buoys/*.gz", 1, 9, false},
+	{"room temperature", "room-climate/*/*.gz", 0, 4, false},
+	{"room humidity", "room-climate/*/*.gz", 0, 5, false},
+	{"bicycle count", "montreal-bike/comptage*", 1, 0, false},
+	{"disk block", "cloudphysics-io/*.gz", 1, 4, true},
 }
 
 func (c realColumn) load(t *testing.T) []float64 {

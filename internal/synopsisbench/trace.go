@@ -54,7 +54,7 @@ func traceFigure(ctx context.Context, requests []query) (figure, error) {
 		starts[i], widened[i] = r.low, query{r.low, r.low + readAhead}
 	}
 	slices.Sort(starts)
-	f := figure{file: "synopsis-trace.png", xLabel: "bytes", yLabel: "q-error", logX: true, columns: 2}
+	f := figure{file: "synopsis-trace.png", title: "q-error on the trace", xLabel: "bytes", yLabel: "q-error", logX: true, logY: true, columns: 2}
 	for i, name := range []string{"the requests' own blocks", "64 MiB from each request"} {
 		panels, err := tracePanels(ctx, name, starts, [][]query{requests, widened}[i])
 		if err != nil {
