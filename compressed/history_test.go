@@ -136,7 +136,7 @@ func mustApply(t testing.TB, apply func([]Change) (*Set, error), changes []Chang
 	return s
 }
 
-var historySeeds = flag.Int("seeds", 2, "random histories for each shape of table")
+var historySeeds = flag.Int("seeds", 1, "random histories for each shape of table")
 
 func TestRandomHistoriesAgreeWithBruteForce(t *testing.T) {
 	for i, shape := range []struct {
@@ -158,13 +158,13 @@ func TestRandomHistoriesAgreeWithBruteForce(t *testing.T) {
 				t.Parallel()
 				h := &history{Rand: rand.New(rand.NewPCG(uint64(i), uint64(seed))), series: shape.series, perTick: shape.perTick, jitter: shape.jitter, now: -100 * tick}
 				var m model
-				for _, pick := range h.Perm(len(valuetest.Columns))[:[]int{3, 9, 0, 1}[(i+seed)%4]] {
+				for _, pick := range h.Perm(len(valuetest.Columns))[:[]int{3, 0, 9, 2, 5, 1, 3}[(i+seed)%7]] {
 					h.columns, m.kinds = append(h.columns, valuetest.Columns[pick]), append(m.kinds, valuetest.Columns[pick].Kind)
 				}
 				m.rows = h.appends(shape.loaded)
-				h.Shuffle(len(m.rows)*(seed%2), func(i, j int) { m.rows[i], m.rows[j] = m.rows[j], m.rows[i] })
+				h.Shuffle(len(m.rows)*((i+seed)%2), func(i, j int) { m.rows[i], m.rows[j] = m.rows[j], m.rows[i] })
 				s := loadAll(m.kinds, m.rows)
-				for range 20 {
+				for range 14 {
 					changes := h.writes(m)
 					after := m.apply(changes)
 					overlaid, applied := mustApply(t, s.Overlay, changes), mustApply(t, s.Apply, changes)

@@ -1,11 +1,11 @@
 package compressed
 
 import (
-	"math"
-	"math/big"
 	"slices"
 	"sort"
 	"testing"
+
+	"github.com/wavesum/wavesum/compressed/internal/valuetest"
 )
 
 // model is the oracle: the rows in the order of their insertion.
@@ -61,7 +61,7 @@ func (m model) check(t *testing.T, s *Set, q *Query, members []int32) {
 	t.Helper()
 	cells := len(q.Starts)
 	spans, stats := make([]Span, cells), make([]Stats, cells*len(q.Measures))
-	wantSpans, wantStats, magnitudes := slices.Clone(spans), slices.Clone(stats), make([]float64, len(stats))
+	wantSpans, oracles := slices.Clone(spans), make([]valuetest.Oracle, len(stats))
 	s.Aggregate(q, members, spans, stats)
 	for _, row := range m.selected(members, q.Starts[0], q.End) {
 		if slices.ContainsFunc(q.NotNull, func(column int) bool { return row.Values[column].Tag == Null }) {
@@ -70,9 +70,7 @@ func (m model) check(t *testing.T, s *Set, q *Query, members []int32) {
 		cell := sort.Search(cells, func(i int) bool { return q.Starts[i] > row.Time }) - 1
 		wantSpans[cell].Merge(Span{Rows: 1, First: row.Time, Last: row.Time})
 		for i, measure := range q.Measures {
-			v := row.Values[measure.Column]
-			wantStats[i*cells+cell].Add(m.kinds[measure.Column], v)
-			magnitudes[i*cells+cell] += math.Abs(math.Float64frombits(uint64(v.Bits)))
+			oracles[i*cells+cell].Add(m.kinds[measure.Column], row.Values[measure.Column])
 		}
 	}
 	for cell, want := range wantSpans {
@@ -81,32 +79,11 @@ func (m model) check(t *testing.T, s *Set, q *Query, members []int32) {
 		}
 	}
 	for i := range stats {
-		measure, got, want := q.Measures[i/cells], &stats[i], &wantStats[i]
-		if got.Count != want.Count ||
-			measure.Want&WantMin != 0 && got.Min != want.Min || measure.Want&WantMax != 0 && got.Max != want.Max ||
-			measure.Want&WantSum != 0 && !sameSum(m.kinds[measure.Column], got, want, magnitudes[i]) {
-			t.Fatalf("cell %d of %d, %+v of kind %d:\n got %+v\nwant %+v", i%cells, cells, measure, m.kinds[measure.Column], *got, *want)
+		measure := q.Measures[i/cells]
+		if err := oracles[i].Check(m.kinds[measure.Column], measure.Want, &stats[i]); err != nil {
+			t.Fatalf("cell %d of %d: %v", i%cells, cells, err)
 		}
 	}
-}
-
-func sameSum(kind Kind, got, want *Stats, magnitude float64) bool {
-	if kind == Int || kind == Decimal {
-		gotSum, gotScale := exactSum(got)
-		wantSum, wantScale := exactSum(want)
-		return gotScale == wantScale && gotSum.Cmp(wantSum) == 0
-	}
-	x, y := got.Float(), want.Float()
-	if magnitude == 0 {
-		return math.Float64bits(x) == math.Float64bits(y)
-	}
-	return x == y || math.IsNaN(x) && math.IsNaN(y) || !math.IsInf(y, 0) && math.Abs(x-y) <= 1e-13*magnitude
-}
-
-func exactSum(s *Stats) (*big.Int, Tag) {
-	hi, lo, scale := s.Sum()
-	sum := new(big.Int).Lsh(big.NewInt(hi), 64)
-	return sum.Add(sum, new(big.Int).SetUint64(lo)), scale
 }
 
 func (m model) checkTimes(t *testing.T, s *Set, members []int32, from, to int64) {

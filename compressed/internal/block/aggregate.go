@@ -33,7 +33,7 @@ func (r *Reader) Aggregate(index int, want value.Want, pieces *Pieces, out []val
 	switch {
 	case want == 0:
 	case value.IsFloat(col.kind):
-		sumFloats(col.form, col.codes.open(&r.main).Values(from, to), cuts, cells, out)
+		r.sumFloats(col, cuts, cells, out)
 	default:
 		r.values = r.appendCoded(r.values[:0], col, from, to)
 		includeEach(r.values, col.kind, want, cuts, cells, out)
@@ -45,8 +45,7 @@ func (col *column) foldable() (want value.Want) {
 	if col.flags&hasScales == 0 { // Otherwise an extreme would not know its own scale.
 		want |= extremes
 	}
-	// A float32 is too far from the decimal that it was scaled from for their sums to agree.
-	if col.flags&isNarrow != 0 && col.kind != value.Float32 && col.scale != rawScale {
+	if col.additive(col.flags) {
 		want |= value.WantSum | value.WantTally
 	}
 	return want
@@ -56,41 +55,32 @@ func (r *Reader) fold(col *column, want value.Want, cuts, cells []int, out []val
 	folds := col.codes.open(&r.main).Folds(cuts, want&extremes != 0)[:len(cells)]
 	f, ends := col.form, cuts[1:][:len(cells)]
 	switch {
-	case want&value.WantTally != 0:
+	case want == value.WantTally:
 		for i, cell := range cells {
 			out[cell].Count += folds[i].Sum
 		}
-	case want&value.WantSum == 0:
 	case col.flags&hasScales != 0:
 		for i, scales := range col.scales.open(&r.side).Folds(cuts, true) {
 			if cuts[i] < ends[i] {
-				sum := f.decimal(folds[i].Sum, scales.Max)
-				value.AddExact(&out[cells[i]], sum.Bits, sum.Tag)
+				value.Include(&out[cells[i]], f.kind, f.decimal(folds[i].Sum, scales.Max), want)
 			}
 		}
-	case f.kind == value.Float64:
-		unit := float64(value.Pow10[f.scale])
+	case value.IsFloat(f.kind):
 		for i, cell := range cells {
-			if cuts[i] < ends[i] {
-				value.AddFloat(&out[cell], float64(folds[i].Sum)/unit)
+			if fold := &folds[i]; cuts[i] < ends[i] {
+				if want&value.WantSum != 0 {
+					value.AddFloat(&out[cell], f.float(fold.Sum))
+				}
+				if want&extremes != 0 {
+					value.WidenFloat(&out[cell], want, f.float(fold.Min), f.float(fold.Max))
+				}
 			}
 		}
 	default:
 		for i, cell := range cells {
-			if cuts[i] < ends[i] {
-				value.AddExact(&out[cell], folds[i].Sum, f.scale)
+			if fold := &folds[i]; cuts[i] < ends[i] {
+				value.IncludeExact(&out[cell], want, fold.Sum, fold.Min, fold.Max, f.scale)
 			}
-		}
-	}
-	if want&extremes == 0 {
-		return
-	}
-	for i, cell := range cells {
-		if cuts[i] < ends[i] && want&value.WantMin != 0 {
-			value.Lower(&out[cell], f.kind, f.value(folds[i].Min))
-		}
-		if cuts[i] < ends[i] && want&value.WantMax != 0 {
-			value.Raise(&out[cell], f.kind, f.value(folds[i].Max))
 		}
 	}
 }
@@ -100,22 +90,6 @@ func includeEach(values []value.Value, kind value.Kind, want value.Want, cuts, c
 	for i, cell := range cells {
 		for _, v := range values[cuts[i]-cuts[0] : cuts[i+1]-cuts[0]] {
 			value.Include(&out[cell], kind, v, want)
-		}
-	}
-}
-
-// sumFloats adds up codes, which start at cuts[0], in batches too short for rounding to build up.
-func sumFloats(f form, codes []int64, cuts, cells []int, out []value.Stats) {
-	const batchLen = 32
-	for i, cell := range cells {
-		for piece := codes[cuts[i]-cuts[0] : cuts[i+1]-cuts[0]]; len(piece) > 0; {
-			batch := piece[:min(batchLen, len(piece))]
-			sum := f.float(batch[0])
-			for _, code := range batch[1:] {
-				sum += f.float(code)
-			}
-			value.AddFloat(&out[cell], sum)
-			piece = piece[len(batch):]
 		}
 	}
 }

@@ -22,11 +22,12 @@ func (b *Batch) Reset(columns int) {
 // Groups yields the rows of each series in a sorted batch.
 func (b *Batch) Groups() iter.Seq2[int32, Rows] {
 	return func(yield func(int32, Rows) bool) {
-		for from, to := 0, 0; from < len(b.Series); from = to {
-			to = b.GroupEnd(from, b.Series[from])
+		for from := 0; from < len(b.Series); {
+			to := b.GroupEnd(from, b.Series[from])
 			if !yield(b.Series[from], b.Rows.Slice(from, to)) {
 				return
 			}
+			from = to
 		}
 	}
 }
@@ -59,9 +60,10 @@ func (s *Sorter) Sort(dst, src *Batch) {
 	for i, it := range s.items {
 		dst.Series[i] = int32(it.key)
 	}
-	for from, to := 0, 0; from < len(s.items); from = to {
-		to = dst.GroupEnd(from, dst.Series[from])
+	for from := 0; from < len(s.items); {
+		to := dst.GroupEnd(from, dst.Series[from])
 		s.sortByTime(s.items[from:to], &src.Rows)
+		from = to
 	}
 	s.gather(&dst.Rows, &src.Rows)
 }
@@ -91,10 +93,7 @@ func (s *Sorter) gather(dst, src *Rows) {
 	stride := src.stride()
 	*dst = Rows{stream.Resize(dst.words, len(src.words)), src.n, src.columns}
 	for i, it := range s.items {
-		target := dst.words[i*stride:][:stride]
-		for j, word := range src.words[it.row*stride:][:stride] {
-			target[j] = word
-		}
+		copy(dst.words[i*stride:], src.words[it.row*stride:][:stride])
 	}
 }
 

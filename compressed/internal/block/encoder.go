@@ -24,14 +24,17 @@ const (
 	allFlags  = 1<<iota - 1
 )
 
+// headerBytes is the size of the row count and of the offset of each column.
+func headerBytes(kinds []value.Kind) int { return 2 + 4*len(kinds) }
+
 // narrowLimit keeps the sum of MaxRows codes within 64 bits.
 const narrowLimit = 1<<47 - 1
 
 // Encoder holds the working memory for encoding. The zero Encoder is ready for use.
 type Encoder struct {
-	stream        stream.Encoder
-	effort        stream.Effort
-	block, column []byte
+	stream                   stream.Encoder
+	effort                   stream.Effort
+	block, column, subtotals []byte
 
 	values                       []value.Value
 	present, odd                 []int64
@@ -47,13 +50,15 @@ func (e *Encoder) Encode(kinds []value.Kind, rows Rows, effort stream.Effort) []
 	for i := range e.codes {
 		e.codes[i] = rows.Time(i)
 	}
+	e.block = stream.Resize(e.block, headerBytes(kinds))
+	binary.LittleEndian.PutUint16(e.block, uint16(rows.Len()-1))
 	// Every query searches the times, so they keep to the codecs that search well.
-	e.block = binary.AppendUvarint(e.block[:0], uint64(rows.Len()))
-	e.block = stream.AppendSection(e.block, e.stream.Encode(e.codes, min(effort, stream.Quick)))
+	e.block = append(e.block, e.stream.Encode(e.codes, min(effort, stream.Quick))...)
 	for column, kind := range kinds {
+		binary.LittleEndian.PutUint32(e.block[2+4*column:], uint32(len(e.block)))
 		e.gather(&rows, column)
 		e.encodeColumn(chooseForm(kind, e.values))
-		e.block = stream.AppendSection(e.block, e.column)
+		e.block = append(e.block, e.column...)
 	}
 	return e.block
 }
@@ -61,10 +66,11 @@ func (e *Encoder) Encode(kinds []value.Kind, rows Rows, effort stream.Effort) []
 // gather collects the values of a column that are not NULL, and their mask.
 func (e *Encoder) gather(rows *Rows, column int) {
 	present, values := stream.Resize(e.present, rows.Len()), stream.Resize(e.values, rows.Len())
-	n := 0
+	n, source, words, stride := 0, rows.field(column), rows.words, rows.stride()
 	for i := range present {
-		values[n], present[i] = rows.Value(i, column), 0
-		if values[n].Tag != value.Null {
+		v := source.get(words[i*stride:])
+		values[n], present[i] = v, 0
+		if v.Tag != value.Null {
 			present[i] = 1
 			n++
 		}
@@ -79,8 +85,9 @@ func (e *Encoder) split(f form) (flags byte) {
 	clear(odd)
 	flags, n, float := isNarrow, 0, value.IsFloat(f.kind)
 	for i, v := range e.values {
-		code, ok := v.Bits, true
+		code := v.Bits
 		if float || v.Tag != f.scale {
+			var ok bool
 			if code, ok = f.code(v); !ok {
 				odd[i], flags = 1, flags|hasExceptions
 				e.exceptionBits, e.exceptionTags = append(e.exceptionBits, v.Bits), append(e.exceptionTags, int64(v.Tag))
@@ -119,6 +126,10 @@ func (e *Encoder) encodeColumn(f form) {
 		e.appendStream(e.exceptionTags)
 	}
 	if len(e.codes) > 0 {
+		if f.needsSubtotals(flags) {
+			e.subtotals = appendSubtotals(e.subtotals[:0], f, e.codes)
+			e.column = stream.AppendSection(e.column, e.subtotals)
+		}
 		e.appendStream(e.codes)
 	}
 	if flags&hasScales != 0 {

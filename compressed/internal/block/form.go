@@ -56,18 +56,19 @@ func (f form) float(code int64) float64 {
 	return math.Float64frombits(uint64(value.Ordered(code)))
 }
 
-// value is the inverse of code, for a value that has the column's own scale.
-func (f form) value(code int64) value.Value {
-	if value.IsFloat(f.kind) {
-		return value.OfFloat(f.float(code))
-	}
-	return value.Value{Bits: code, Tag: f.scale}
-}
-
 // decimal is the inverse of code, for a decimal of a smaller scale.
 func (f form) decimal(code, scale int64) value.Value {
 	return value.Value{Bits: code / value.Pow10[int64(f.scale)-scale], Tag: value.Tag(scale)}
 }
+
+// additive reports whether, in a column with the given flags, the sum of some codes is the code of
+// the sum. A float32 is too far from the decimal that it was scaled from for that.
+func (f form) additive(flags byte) bool {
+	return flags&isNarrow != 0 && f.kind != value.Float32 && f.scale != rawScale
+}
+
+// needsSubtotals reports whether a column with the given flags stores them.
+func (f form) needsSubtotals(flags byte) bool { return value.IsFloat(f.kind) && !f.additive(flags) }
 
 // chooseForm picks the scale for the values of a column that are not NULL.
 func chooseForm(kind value.Kind, values []value.Value) form {
@@ -76,8 +77,8 @@ func chooseForm(kind value.Kind, values []value.Value) form {
 		f.scale = floatScale(kind, values)
 		return f
 	}
-	for _, v := range values {
-		if v.Tag <= value.MaxScale {
+	for i := 0; kind == value.Decimal && i < len(values); i++ {
+		if v := values[i]; v.Tag <= value.MaxScale {
 			f.scale = max(f.scale, v.Tag)
 		}
 	}

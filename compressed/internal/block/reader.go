@@ -1,6 +1,9 @@
 package block
 
 import (
+	"encoding/binary"
+	"slices"
+
 	"github.com/wavesum/wavesum/compressed/internal/stream"
 	"github.com/wavesum/wavesum/compressed/internal/value"
 )
@@ -18,6 +21,7 @@ type column struct {
 	present, odd                 part
 	exceptionBits, exceptionTags part
 	codes, scales                part
+	subtotals                    []byte
 }
 
 func (col *column) parse(data []byte, kind value.Kind, rows int) bool {
@@ -37,6 +41,9 @@ func (col *column) parse(data []byte, kind value.Kind, rows int) bool {
 		rows -= exceptions
 	}
 	if rows > 0 {
+		if col.needsSubtotals(col.flags) {
+			col.subtotals = c.Section()
+		}
 		col.codes = part{c.Section(), rows}
 	}
 	if col.flags&hasScales != 0 {
@@ -56,10 +63,11 @@ type Reader struct {
 	// Times is the stream of the open block's times.
 	Times stream.Reader
 
-	kinds    []value.Kind
-	rows     int
-	sections [][]byte // the times, then each column
-	column   column
+	kinds   []value.Kind
+	rows    int
+	data    []byte
+	touched byte
+	column  column
 	// A column is read at most two streams at a time.
 	main, side stream.Reader
 
@@ -69,26 +77,49 @@ type Reader struct {
 
 // Open starts on a block that an Encoder wrote or that passed Verify.
 func (r *Reader) Open(data []byte, kinds []value.Kind) {
-	if !r.split(data, kinds) {
-		panic(stream.ErrCorrupt)
-	}
-	r.Times.Open(r.sections[0], r.rows)
+	r.start(data, kinds)
+	r.Times.Open(r.section(timesSection), r.rows)
 }
 
-func (r *Reader) split(data []byte, kinds []value.Kind) bool {
-	c := stream.NewCursor(data)
-	r.kinds, r.rows, r.sections = kinds, c.Count(MaxRows), stream.Resize(r.sections, 1+len(kinds))
-	for i := range r.sections {
-		r.sections[i] = c.Section()
+func (r *Reader) start(data []byte, kinds []value.Kind) {
+	r.data, r.kinds, r.rows = data, kinds, 1+int(binary.LittleEndian.Uint16(data))
+}
+
+// The sections of a block are the times and then the columns.
+const timesSection = -1
+
+func (r *Reader) offset(section int) int { return offset(r.data, r.kinds, section) }
+
+func offset(data []byte, kinds []value.Kind, section int) int {
+	switch section {
+	case timesSection:
+		return headerBytes(kinds)
+	case len(kinds):
+		return len(data)
 	}
-	return c.Done()
+	return int(binary.LittleEndian.Uint32(data[2+4*section:]))
+}
+
+func (r *Reader) section(index int) []byte { return r.data[r.offset(index):r.offset(index+1)] }
+
+// Prefetch loads a byte from each of the first cache lines of a column, in two blocks that are
+// about to be read. Parsing would meet the lines one after the other, whereas these loads do not
+// depend on each other, so their misses overlap.
+func (r *Reader) Prefetch(a, b []byte, kinds []value.Kind, column int) {
+	const line, lines = 64, 20
+	a, b = a[offset(a, kinds, column):offset(a, kinds, column+1)], b[offset(b, kinds, column):offset(b, kinds, column+1)]
+	var touched byte
+	for i := 0; i < min(max(len(a), len(b)), line*lines); i += line {
+		touched |= a[min(i, len(a)-1)] | b[min(i, len(b)-1)]
+	}
+	r.touched = touched
 }
 
 // Len is the number of rows in the open block.
 func (r *Reader) Len() int { return r.rows }
 
 func (r *Reader) openColumn(index int) *column {
-	if !r.column.parse(r.sections[1+index], r.kinds[index], r.rows) {
+	if !r.column.parse(r.section(index), r.kinds[index], r.rows) {
 		panic(stream.ErrCorrupt)
 	}
 	return &r.column
@@ -142,8 +173,17 @@ func (r *Reader) appendCoded(dst []value.Value, col *column, from, to int) []val
 		}
 		return dst
 	}
-	for _, code := range codes {
-		dst = append(dst, col.value(code))
+	f, start := col.form, len(dst)
+	dst = slices.Grow(dst, len(codes))[:start+len(codes)]
+	values := dst[start:]
+	if value.IsFloat(f.kind) {
+		for i, code := range codes {
+			values[i] = value.OfFloat(f.float(code))
+		}
+		return dst
+	}
+	for i, code := range codes {
+		values[i] = value.Value{Bits: code, Tag: f.scale}
 	}
 	return dst
 }
@@ -159,17 +199,19 @@ func (r *Reader) appendExceptions(dst []value.Value, col *column, from, to int) 
 
 // Decode appends to dst the rows from up to, but not including, to.
 func (r *Reader) Decode(dst *Rows, from, to int) {
-	first := dst.Len()
-	dst.extend(to - from)
+	start, stride := len(dst.words), dst.stride()
+	dst.words = append(dst.words, make([]int64, (to-from)*stride)...)
+	dst.n += int32(to - from)
+	words := dst.words[start:]
 	for i, time := range r.Times.Values(from, to) {
-		dst.words[(first+i)*dst.stride()] = time
+		words[i*stride] = time
 	}
 	for index := range r.kinds {
-		col := r.openColumn(index)
+		col, target := r.openColumn(index), dst.field(index)
 		values := r.nonNull(col, from, to)
 		if col.flags&hasNulls == 0 {
 			for i, v := range values {
-				dst.set(first+i, index, v)
+				target.set(words[i*stride:], v)
 			}
 			continue
 		}
@@ -178,7 +220,7 @@ func (r *Reader) Decode(dst *Rows, from, to int) {
 			if present != 0 {
 				v, values = values[0], values[1:]
 			}
-			dst.set(first+i, index, v)
+			target.set(words[i*stride:], v)
 		}
 	}
 }
@@ -202,7 +244,8 @@ func (r *Reader) nonNull(col *column, from, to int) []value.Value {
 
 // CountCodecs adds the size of each stream in the open block to the total of its codec.
 func (r *Reader) CountCodecs(bytes map[string]int64) {
-	bytes[stream.Codec(r.sections[0])] += int64(len(r.sections[0]))
+	times := r.section(timesSection)
+	bytes[stream.Codec(times)] += int64(len(times))
 	for index := range r.kinds {
 		for _, p := range r.openColumn(index).parts() {
 			if p.n > 0 {

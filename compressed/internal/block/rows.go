@@ -42,33 +42,48 @@ func (r *Rows) Words(i int) []int64 { return r.words[i*r.stride():][:r.stride()]
 func (r *Rows) Time(i int) int64 { return r.words[i*r.stride()] }
 
 // Value returns one field.
-func (r *Rows) Value(i, column int) value.Value {
-	start := i*r.stride() + 1
-	tags := r.words[start+int(r.columns)+column>>3]
-	return value.Value{Bits: r.words[start+column], Tag: value.Tag(tags >> (8 * (column & 7)))}
+func (r *Rows) Value(i, column int) value.Value { return r.field(column).get(r.words[i*r.stride():]) }
+
+// Add appends a row. With nil for values, they are all zero.
+func (r *Rows) Add(time int64, values []value.Value) {
+	start, stride := len(r.words), r.stride()
+	if start+stride > cap(r.words) {
+		r.Grow(1)
+	}
+	r.words = r.words[:start+stride]
+	r.n++
+	row := r.words[start:]
+	if row[0] = time; values == nil {
+		clear(row[1:])
+	}
+	var tags int64
+	for column, v := range values {
+		if column&7 == 0 {
+			tags = 0
+		}
+		tags |= int64(v.Tag) << (8 * (column & 7))
+		row[1+column], row[1+len(values)+column>>3] = v.Bits, tags
+	}
+}
+
+// field is where a column lies within a row.
+type field struct {
+	bits, tags int
+	shift      uint
+}
+
+func (r *Rows) field(column int) field {
+	return field{1 + column, 1 + int(r.columns) + column>>3, 8 * uint(column&7)}
+}
+
+func (f field) get(row []int64) value.Value {
+	return value.Value{Bits: row[f.bits], Tag: value.Tag(row[f.tags] >> (f.shift & 63))}
 }
 
 // set fills a field that is still zero.
-func (r *Rows) set(i, column int, v value.Value) {
-	start := i*r.stride() + 1
-	r.words[start+column] = v.Bits
-	r.words[start+int(r.columns)+column>>3] |= int64(v.Tag) << (8 * (column & 7))
-}
-
-// extend adds n rows of zeros.
-func (r *Rows) extend(n int) {
-	r.words = append(r.words, make([]int64, n*r.stride())...)
-	r.n += int32(n)
-}
-
-// Add appends a row. Missing values are zero.
-func (r *Rows) Add(time int64, values []value.Value) {
-	i := r.Len()
-	r.extend(1)
-	r.words[i*r.stride()] = time
-	for column, v := range values {
-		r.set(i, column, v)
-	}
+func (f field) set(row []int64, v value.Value) {
+	row[f.bits] = v.Bits
+	row[f.tags] |= int64(v.Tag) << (f.shift & 63)
 }
 
 // Append copies rows from up to, but not including, to of o.

@@ -11,14 +11,20 @@ import (
 // Verify is Open for bytes of unknown origin. It reads all of them, and returns an error that
 // wraps stream.ErrCorrupt unless they are a block of sorted rows whose aggregates agree with them.
 func (r *Reader) Verify(data []byte, kinds []value.Kind) error {
-	if !r.split(data, kinds) {
-		return fmt.Errorf("%w: it does not divide into times and %d columns", stream.ErrCorrupt, len(kinds))
+	if len(data) < headerBytes(kinds) {
+		return fmt.Errorf("%w: too short for %d columns", stream.ErrCorrupt, len(kinds))
 	}
-	if r.Times.Verify(r.sections[0], r.rows) != nil || !slices.IsSorted(r.Times.Values(0, r.rows)) {
+	r.start(data, kinds)
+	for section := timesSection; section < len(kinds); section++ {
+		if r.offset(section) > r.offset(section+1) {
+			return fmt.Errorf("%w: bad column offsets", stream.ErrCorrupt)
+		}
+	}
+	if r.Times.Verify(r.section(timesSection), r.rows) != nil || !slices.IsSorted(r.Times.Values(0, r.rows)) {
 		return fmt.Errorf("%w: bad times", stream.ErrCorrupt)
 	}
 	for index, kind := range kinds {
-		if !r.column.parse(r.sections[1+index], kind, r.rows) || !r.verifyColumn(&r.column) {
+		if !r.column.parse(r.section(index), kind, r.rows) || !r.verifyColumn(&r.column) {
 			return fmt.Errorf("%w: bad column %d", stream.ErrCorrupt, index)
 		}
 	}
@@ -69,10 +75,13 @@ func (r *Reader) verifyCodes(col *column) bool {
 			return false
 		}
 		if col.scale == rawScale {
-			if again, ok := col.code(col.value(code)); !ok || again != code {
+			if again, ok := col.code(value.OfFloat(col.float(code))); !ok || again != code {
 				return false
 			}
 		}
+	}
+	if col.needsSubtotals(col.flags) && !slices.Equal(col.subtotals, appendSubtotals(nil, col.form, codes)) {
+		return false
 	}
 	if col.scales.n == 0 {
 		return true

@@ -20,7 +20,7 @@ const (
 	workers   = 2
 	chunkRows = 2048
 	// batchWords sets the size of a batch and of a slice, and with it the memory that a worker needs.
-	batchWords = 1 << 19
+	batchWords = 1 << 18
 )
 
 // key orders all rows: the serial number settles ties in the order of arrival.

@@ -63,6 +63,10 @@ func (r *Rollup) due(m *Members) bool {
 	if r.layout == none && m.Count >= fewSeries && m.Rows >= fewRows && (r.chosenCount < fewSeries || r.chosenRows < fewRows) {
 		return true
 	}
+	// Series that stop sharing a clock would otherwise get an entry for each row until they doubled.
+	if r.layout >= eachTime && 8*m.Rows > 9*r.chosenRows && r.series.Span().Rows > m.Rows/(rowsPerTime/2) {
+		return true
+	}
 	return m.Rows > 2*r.chosenRows || 4*m.Rows < r.chosenRows || m.Count > 2*r.chosenCount
 }
 

@@ -25,7 +25,8 @@ type writer struct {
 
 var writers = sync.Pool{New: func() any { return new(writer) }}
 
-func newSealer(kinds []value.Kind) *series.Writer { return series.NewWriter(kinds, stream.Best) }
+// newSealer keeps to the codecs that read fastest, as a rollup is small and read the most.
+func newSealer(kinds []value.Kind) *series.Writer { return series.NewWriter(kinds, stream.Quick) }
 
 // batchCells is how many cells are worked on at once: enough to spread the cost of opening blocks,
 // few enough for their aggregates to stay in the cache.

@@ -67,6 +67,18 @@ func rootOf(kinds []value.Kind, nodes []*node) *node {
 	return root
 }
 
+// leafAt returns the first leaf that reaches a time, or else the last one.
+func (n *node) leafAt(time int64) *node {
+	for n.children != nil {
+		i := 0
+		for i+1 < len(n.children) && n.children[i].span.Last < time {
+			i++
+		}
+		n = n.children[i]
+	}
+	return n
+}
+
 // backward yields the leaves from the last to the first.
 func (n *node) backward(yield func(*node) bool) bool {
 	if n.children == nil {

@@ -70,6 +70,12 @@ type Scanner struct {
 // Aggregate merges the rows of s into the query's results, in one sweep.
 func (sc *Scanner) Aggregate(q *Query, s *Series) {
 	if root := s.root; root != nil && root.span.Last >= q.Starts[0] && root.span.First <= q.End {
+		if q.Starts[0] > root.span.First || q.End < root.span.Last {
+			left, right := root.leafAt(q.Starts[0]), root.leafAt(q.End)
+			for m := range q.Measures {
+				sc.reader.Prefetch(left.block, right.block, q.Kinds, q.Measures[m].Column)
+			}
+		}
 		sc.cell = 0
 		sc.visit(q, root)
 	}

@@ -57,7 +57,7 @@ func (e *Encoder) Encode(values []int64, effort Effort) []byte {
 	}
 	// A run costs at least its end and its code.
 	runBits := bits.Len(uint(n)) + width
-	e.keep(e.runs.append(e.header(runsID), codes, 0, n*width/runBits), 0)
+	e.keep(e.runs.append(e.header(runsID), codes, 0, n*(width+1)/runBits), 0)
 	if len(e.best) > 0 && len(e.best) < n/windowLen {
 		return e.best
 	}
@@ -132,13 +132,14 @@ func (e *Encoder) reduce(values []int64) {
 	for i, v := range values {
 		codes[i] = uint64(v - low)
 	}
-	unit := uint64(high - low)
-	for i := 0; i < len(codes) && unit > 1; i++ {
-		if codes[i] == 0 || codes[i] == unit {
-			continue
-		}
-		for rest := codes[i] % unit; rest != 0; {
-			unit, rest = rest, unit%rest
+	// Gaps between neighbours have the same divisor as the codes, and often repeat.
+	unit, lastGap := uint64(high-low), uint64(0)
+	for i := 1; i < len(codes) && unit > 1; i++ {
+		if gap := max(codes[i], codes[i-1]) - min(codes[i], codes[i-1]); gap != lastGap {
+			for rest := gap % unit; rest != 0; {
+				unit, rest = rest, unit%rest
+			}
+			lastGap = gap
 		}
 	}
 	if unit > 1 {

@@ -79,7 +79,8 @@ func (e *huffmanEncoder) append(dst []byte, w *windowEncoder, limit int) []byte 
 	if deltaCounts, deltaSize := histogram(w, w.deltas); deltaSize < size {
 		residuals, header, counts, size = w.deltas, deltaFlag, deltaCounts, deltaSize
 	}
-	if size >= limit {
+	const tableBytes, windowBytes = 24, 4
+	if size+tableBytes+windowBytes*len(w.ends)+w.directoryBytes >= limit {
 		return nil
 	}
 	// A small table is quick to load, which every range sum has to do.

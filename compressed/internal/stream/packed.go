@@ -43,7 +43,7 @@ func appendBits(dst []byte, values []uint64, base uint64, width uint) []byte {
 	return binary.LittleEndian.AppendUint64(dst, word)[:end]
 }
 
-func bytesFor(n int, width uint) int { return (n*int(width) + 7) / 8 }
+func bytesFor(n int, width uint) int { return int((uint(n)*width + 7) / 8) }
 
 func (p *packed) open(c *Cursor, n int) {
 	p.width = uint(c.Count(64))

@@ -19,6 +19,9 @@ type runsEncoder struct{ ends, firsts, sums []uint64 }
 
 // append gives up, returning nil, when there are more than limit runs.
 func (e *runsEncoder) append(dst []byte, codes []uint64, step uint64, limit int) []byte {
+	if 2*sampleRuns(codes, step) > 3*limit {
+		return nil
+	}
 	e.ends, e.firsts, e.sums = e.ends[:0], e.firsts[:0], e.sums[:0]
 	var sum uint64
 	for start := 0; start < len(codes); {
@@ -38,6 +41,17 @@ func (e *runsEncoder) append(dst []byte, codes []uint64, step uint64, limit int)
 	}
 	dst = binary.AppendUvarint(binary.AppendUvarint(dst, step), uint64(len(e.ends)))
 	return appendPacked(appendPacked(appendPacked(dst, e.ends), e.firsts), e.sums)
+}
+
+// sampleRuns estimates the number of runs, which spares noisy data a pass.
+func sampleRuns(codes []uint64, step uint64) (count int) {
+	const stride = 17
+	for i := stride; i < len(codes); i += stride {
+		if codes[i] != codes[i-1]+step {
+			count += stride
+		}
+	}
+	return count - 2*stride
 }
 
 func (r *runs) open(c *Cursor, n int) {

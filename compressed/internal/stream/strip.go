@@ -11,7 +11,7 @@ func unpackStrip(dst *[stripLen]uint64, data []byte, width uint) {
 	switch {
 	case width == 0:
 		clear(dst[:])
-	case width > 57 || uint(len(data)) < 2*width+8:
+	case uint(len(data)) < 2*width+9:
 		for i := range dst {
 			dst[i] = bitsAt(data, uint(i)*width, width)
 		}
@@ -27,6 +27,12 @@ func unpackStrip(dst *[stripLen]uint64, data []byte, width uint) {
 		unpackFour(dst[4:8], binary.LittleEndian.Uint64(data[width/2:])>>shift, width, mask)
 		unpackFour(dst[8:12], binary.LittleEndian.Uint64(data[width:]), width, mask)
 		unpackFour(dst[12:16], binary.LittleEndian.Uint64(data[width+width/2:])>>shift, width, mask)
+	case width > 57:
+		for i := range dst {
+			position := uint(i) * width
+			field, shift := data[position/8:][:9], position%8
+			dst[i] = (binary.LittleEndian.Uint64(field)>>shift | uint64(field[8])<<(63-shift)<<1) & mask
+		}
 	default:
 		for i := range dst {
 			position := uint(i) * width

@@ -21,8 +21,8 @@ type window struct {
 	entropy bool // whether the Huffman stage is present
 	huffman huffmanDecoder
 
-	cached int
-	cache  [windowLen]uint64
+	cached, cachedLen int // which window is in cache, and how much of it
+	cache             [windowLen]uint64
 }
 
 func windowCount(n int) int { return (n + windowLen - 1) / windowLen }
@@ -47,9 +47,10 @@ func (w *window) summary(index int) tally {
 	return tally{w.sums.at(index) + low*uint64(w.length(index)), low, low + w.spreads.at(index)}
 }
 
-// unpack decodes one window, and reports whether its bytes made sense.
-func (w *window) unpack(index int, dst *[windowLen]uint64) bool {
-	n, low := w.length(index), w.lows.at(index)
+// unpack decodes the first n codes of a window. If that is all of them, it reports whether the
+// bytes made sense.
+func (w *window) unpack(index int, dst *[windowLen]uint64, n int) bool {
+	low := w.lows.at(index)
 	var start uint64
 	if index > 0 {
 		start = w.ends.at(index - 1)
@@ -69,9 +70,9 @@ func (w *window) unpack(index int, dst *[windowLen]uint64) bool {
 		first, step = low+c.uvarint(), unzigzag(c.uvarint())
 	}
 	if w.entropy && w.huffman.coded.at(index) != 0 {
-		w.huffman.decode(&c, dst[:n])
+		w.huffman.decode(&c, dst[:w.length(index)])
 	} else {
-		unpackStrips(&c, header, dst, n, len(w.bodies)-int(end))
+		unpackStrips(&c, header, dst, n, w.length(index), len(w.bodies)-int(end))
 	}
 	if header&deltaFlag != 0 {
 		code := first - step
@@ -87,40 +88,42 @@ func (w *window) unpack(index int, dst *[windowLen]uint64) bool {
 	return c.Done()
 }
 
-// unpackStrips may load, but does not use, up to slack bytes past the end of the cursor.
-func unpackStrips(c *Cursor, header byte, dst *[windowLen]uint64, n, slack int) {
+// unpackStrips reads the strips that hold the first n of length residuals. It may load, but does
+// not use, up to slack bytes past the end of the cursor.
+func unpackStrips(c *Cursor, header byte, dst *[windowLen]uint64, n, length, slack int) {
 	widest := uint(header%deltaFlag) + 1
+	data, used := c.data[:len(c.data)+slack], 0
 	var drops uint64
 	if header&evenFlag == 0 {
-		drops = bitsAt(c.data, 0, 4*strips)
-		c.take(bytesFor((n+stripLen-1)/stripLen, 4))
+		drops, used = bitsAt(data, 0, 4*strips), bytesFor((length+stripLen-1)/stripLen, 4)
 	}
-	for i := 0; i < n; i, drops = i+stripLen, drops>>4 {
+	for i := 0; i < n && used <= len(data); i, drops = i+stripLen, drops>>4 {
 		width := widest - min(widest, uint(drops&15))
-		unpackStrip((*[stripLen]uint64)(dst[i:]), c.data[:len(c.data)+slack], width)
-		c.take(bytesFor(min(stripLen, n-i), width))
+		unpackStrip((*[stripLen]uint64)(dst[i:]), data[used:], width)
+		used += bytesFor(min(stripLen, length-i), width)
 	}
+	c.take(used)
 }
 
-// codes returns a window's codes, which stay valid until it is asked for another window.
-func (w *window) codes(index int) []uint64 {
-	if w.cached != index {
-		w.unpack(index, &w.cache)
+// codes returns the first n codes of a window, valid until the next call.
+func (w *window) codes(index, n int) []uint64 {
+	if w.cached != index || w.cachedLen < n {
+		// A second visit suggests a sweep, and a Huffman code has no short cut.
+		if w.cachedLen = n; w.cached == index || w.entropy {
+			w.cachedLen = w.length(index)
+		}
 		w.cached = index
+		w.unpack(index, &w.cache, w.cachedLen)
 	}
-	return w.cache[:w.length(index)]
+	return w.cache[:n]
 }
 
 func (w *window) verify(dst []uint64) bool {
 	for index := range windowCount(w.n) {
-		if !w.unpack(index, &w.cache) {
+		if codes := w.cache[:w.length(index)]; !w.unpack(index, &w.cache, len(codes)) || tallyOf(codes, true) != w.summary(index) {
 			return false
 		}
-		w.cached = index
-		if tallyOf(w.codes(index), true) != w.summary(index) {
-			return false
-		}
-		copy(dst[index*windowLen:], w.codes(index))
+		copy(dst[index*windowLen:], w.cache[:])
 	}
 	return true
 }
@@ -128,10 +131,10 @@ func (w *window) verify(dst []uint64) bool {
 func (w *window) decode(from int, dst []uint64) {
 	for index, skip := from/windowLen, from%windowLen; len(dst) > 0; index, skip = index+1, 0 {
 		if skip == 0 && len(dst) >= windowLen {
-			w.unpack(index, (*[windowLen]uint64)(dst))
+			w.unpack(index, (*[windowLen]uint64)(dst), windowLen)
 			dst = dst[windowLen:]
 		} else {
-			dst = dst[copy(dst, w.codes(index)[skip:]):]
+			dst = dst[copy(dst, w.codes(index, min(skip+len(dst), windowLen))[skip:]):]
 		}
 	}
 }
@@ -142,12 +145,15 @@ func (w *window) fold(from, to int, extremes bool) tally {
 		start := index * windowLen
 		end := start + w.length(index)
 		switch {
-		case from > start || to < end:
-			t = t.plus(tallyOf(w.codes(index)[from-start:min(to, end)-start], extremes))
+		case to < end || from > start && extremes:
+			t = t.plus(tallyOf(w.codes(index, min(to, end)-start)[from-start:], extremes))
 		case extremes:
 			t = t.plus(w.summary(index))
 		default:
 			t.sum += w.sums.at(index) + w.lows.at(index)*uint64(end-start)
+			if from > start {
+				t.sum -= sumOf(w.codes(index, from-start))
+			}
 		}
 		from = end
 	}
@@ -159,7 +165,7 @@ func (w *window) search(code uint64) int {
 	if index < 0 {
 		return 0
 	}
-	codes := w.codes(index)
+	codes := w.codes(index, w.length(index))
 	below := 0
 	for half := windowLen / 2; half > 0; half /= 2 {
 		if below+half < len(codes) && codes[below+half] < code {

@@ -11,6 +11,7 @@ import (
 type windowEncoder struct {
 	ends, lows, spreads, sums []uint64
 	bodies                    []byte
+	directoryBytes            int
 
 	offsets, deltas, steps []uint64
 }
@@ -25,7 +26,9 @@ func (e *windowEncoder) append(dst []byte, codes []uint64) []byte {
 		e.appendBody(index, windowOf(codes, index))
 		e.ends[index] = uint64(len(e.bodies))
 	}
-	return e.appendDirectory(dst, e.ends, e.bodies)
+	dst = e.appendDirectory(dst, e.ends, nil)
+	e.directoryBytes = len(dst)
+	return append(dst, e.bodies...)
 }
 
 func windowOf(all []uint64, index int) []uint64 {

@@ -94,17 +94,17 @@ func Include(s *Stats, k Kind, v Value, want Want) {
 		case IsFloat(k):
 			AddFloat(s, ToFloat(v))
 		case v.Tag <= MaxScale:
-			AddExact(s, v.Bits, v.Tag)
+			addWide(s, v.Bits>>63, uint64(v.Bits), v.Tag)
 		default:
 			s.seen |= 1 << (v.Tag - NaN)
 			s.has |= WantSum
 		}
 	}
 	if want&WantMin != 0 {
-		Lower(s, k, v)
+		lower(s, k, v)
 	}
 	if want&WantMax != 0 {
-		Raise(s, k, v)
+		raise(s, k, v)
 	}
 }
 
@@ -127,23 +127,23 @@ func Combine(s *Stats, k Kind, o *Stats, want Want) {
 		}
 	}
 	if want&WantMin != 0 {
-		Lower(s, k, o.Min)
+		lower(s, k, o.Min)
 	}
 	if want&WantMax != 0 {
-		Raise(s, k, o.Max)
+		raise(s, k, o.Max)
 	}
 }
 
-// Lower offers v as the minimum.
-func Lower(s *Stats, k Kind, v Value) {
+// lower offers v as the minimum.
+func lower(s *Stats, k Kind, v Value) {
 	if s.has&WantMin == 0 || v.Tag == Opaque || s.Min.Tag != Opaque && less(k, v, s.Min) {
 		s.Min = v
 		s.has |= WantMin
 	}
 }
 
-// Raise offers v as the maximum.
-func Raise(s *Stats, k Kind, v Value) {
+// raise offers v as the maximum.
+func raise(s *Stats, k Kind, v Value) {
 	if s.has&WantMax == 0 || v.Tag == Opaque || s.Max.Tag != Opaque && less(k, s.Max, v) {
 		s.Max = v
 		s.has |= WantMax
@@ -163,8 +163,37 @@ func AddFloat(s *Stats, x float64) {
 	s.lo = math.Float64bits(math.Float64frombits(s.lo) + ((old - (sum - taken)) + (x - taken)))
 }
 
-// AddExact adds mantissa / 10^scale to the sum.
-func AddExact(s *Stats, mantissa int64, scale Tag) { addWide(s, mantissa>>63, uint64(mantissa), scale) }
+// WidenFloat offers the extremes of some floats, as far as they are wanted.
+func WidenFloat(s *Stats, want Want, low, high float64) {
+	if v := OfFloat(low); want&WantMin != 0 && (s.has&WantMin == 0 || floatRank(v.Bits) < floatRank(s.Min.Bits)) {
+		s.Min = v
+	}
+	if v := OfFloat(high); want&WantMax != 0 && (s.has&WantMax == 0 || floatRank(v.Bits) > floatRank(s.Max.Bits)) {
+		s.Max = v
+	}
+	s.has |= want & (WantMin | WantMax)
+}
+
+// IncludeExact merges the sum and extremes of some mantissas of one scale, as far as they are wanted.
+func IncludeExact(s *Stats, want Want, sum, low, high int64, scale Tag) {
+	if want&WantSum != 0 {
+		if s.scale == scale && s.hi == 0 && int64(s.lo)|sum >= 0 { // It cannot carry.
+			s.lo, s.has = s.lo+uint64(sum), s.has|WantSum
+		} else {
+			addWide(s, sum>>63, uint64(sum), scale)
+		}
+	}
+	if want&s.has&WantMin != 0 && s.Min.Tag == scale {
+		s.Min.Bits = min(s.Min.Bits, low)
+	} else if want&WantMin != 0 {
+		lower(s, Decimal, Value{low, scale})
+	}
+	if want&s.has&WantMax != 0 && s.Max.Tag == scale {
+		s.Max.Bits = max(s.Max.Bits, high)
+	} else if want&WantMax != 0 {
+		raise(s, Decimal, Value{high, scale})
+	}
+}
 
 func addWide(s *Stats, hi int64, lo uint64, scale Tag) {
 	if scale != s.scale {
