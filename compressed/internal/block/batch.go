@@ -86,7 +86,41 @@ func (s *Sorter) sortByTime(items []item, rows *Rows) {
 	for i := range items {
 		items[i].key = uint64(words[items[i].row*stride]) ^ 1<<63
 	}
-	s.radixSort(items)
+	if !s.untangle(items) {
+		s.radixSort(items)
+	}
+}
+
+// untangle sorts items that are two ascending sequences interleaved, as the times from two COPY
+// streams are. It reports false, and changes nothing, if they are not.
+func (s *Sorter) untangle(items []item) bool {
+	s.spare = stream.Resize(s.spare, len(items))
+	// One sequence fills spare from the front and the other from the back.
+	spare, front, back := s.spare, 0, len(items)
+	var frontKey, backKey uint64
+	for _, it := range items {
+		switch {
+		case it.key >= frontKey:
+			spare[front], frontKey = it, it.key
+			front++
+		case it.key >= backKey:
+			back--
+			spare[back], backKey = it, it.key
+		default:
+			return false
+		}
+	}
+	// Of two equal keys, the one in front came first. The front also holds the largest.
+	for out, i, j := 0, 0, len(items)-1; back < len(items) && out < len(items); out++ {
+		if j >= back && spare[j].key < spare[i].key {
+			items[out] = spare[j]
+			j--
+		} else {
+			items[out] = spare[i]
+			i++
+		}
+	}
+	return true
 }
 
 func (s *Sorter) gather(dst, src *Rows) {

@@ -146,7 +146,7 @@ func TestSorterIsStable(t *testing.T) {
 	rng := rand.New(rand.NewPCG(7, 8))
 	var s Sorter
 	var unsorted, sorted Batch
-	for _, n := range []int{0, 1, 30, 5000} {
+	for _, n := range []int{0, 1, 30, 60, 90, 5000} {
 		unsorted.Reset(1)
 		want := make([]int, n)
 		for i := range want {

@@ -52,15 +52,15 @@ type huffmanEncoder struct {
 	table           []byte
 }
 
-// histogram counts the symbols of one kind of residual, and estimates their size in bytes.
-func histogram(w *windowEncoder, residuals []uint64) (counts [256]uint32, size int) {
+// histogram counts the symbols among every step-th residual, and estimates the bytes of them all.
+func histogram(w *windowEncoder, residuals []uint64, step int) (counts [256]uint32, size int) {
 	total := 0
 	for index, spread := range w.spreads {
 		if spread > 0 {
-			for _, residual := range windowOf(residuals, index) {
-				counts[min(residual, escape)]++
+			for i, window := 0, windowOf(residuals, index); i < len(window); i += step {
+				counts[min(window[i], escape)]++
+				total++
 			}
-			total += len(windowOf(residuals, index))
 		}
 	}
 	bits := 8 * float64(counts[escape])
@@ -69,15 +69,16 @@ func histogram(w *windowEncoder, residuals []uint64) (counts [256]uint32, size i
 			bits += float64(count) * max(1, math.Log2(float64(total)/float64(count)))
 		}
 	}
-	return counts, int(bits / 8)
+	return counts, step * int(bits) / 8
 }
 
 // append gives up, returning nil, unless it expects to need fewer than limit bytes.
 func (e *huffmanEncoder) append(dst []byte, w *windowEncoder, limit int) []byte {
 	residuals, header := w.offsets, byte(0)
-	counts, size := histogram(w, w.offsets)
-	if deltaCounts, deltaSize := histogram(w, w.deltas); deltaSize < size {
-		residuals, header, counts, size = w.deltas, deltaFlag, deltaCounts, deltaSize
+	step := min(5, 1+len(residuals)/512)
+	_, size := histogram(w, w.offsets, step)
+	if _, deltaSize := histogram(w, w.deltas, step); deltaSize < size {
+		residuals, header, size = w.deltas, deltaFlag, deltaSize
 	}
 	const tableBytes, windowBytes = 24, 4
 	if size+tableBytes+windowBytes*len(w.ends)+w.directoryBytes >= limit {
@@ -85,6 +86,7 @@ func (e *huffmanEncoder) append(dst []byte, w *windowEncoder, limit int) []byte 
 	}
 	// A small table is quick to load, which every range sum has to do.
 	e.scratch.TableLog, e.scratch.Reuse = 9, huff0.ReusePolicyMust
+	counts, _ := histogram(w, residuals, 1)
 	err := e.scratch.BuildCTable(&counts)
 	if err == nil {
 		e.table, err = e.scratch.AppendTable(e.table[:0])
