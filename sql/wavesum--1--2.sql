@@ -303,6 +303,34 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION wavesum.segment_plane(bytea, integer, integer) IS 'Internal: reads one bit of every row of a column.';
 
+CREATE FUNCTION wavesum.segment_literals(data bytea, count integer, INOUT at integer, OUT texts text[])
+LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    letters  integer;
+    size     integer;
+    width    integer;
+    alphabet bytea;
+    stream   varbit;
+    suffixes bytea;
+    lengths  integer[];
+    used     integer := 0;
+    word     bytea := '';
+BEGIN
+    SELECT n.at, n.numbers[1], n.numbers[2] INTO at, letters, size FROM wavesum.segment_numbers(data, 2, at) n;
+    width := greatest(1, length(ltrim(greatest(letters - 1, 0)::bit(8)::text, '0')));
+    alphabet := substr(data, at + 1, letters);
+    stream := ('x' || encode(substr(data, at + letters + 1, (size * width + 7) / 8), 'hex'))::varbit;
+    SELECT coalesce(string_agg(substr(alphabet, 1 + (substring(stream FROM place FOR 8)::bit(8)::integer >> (8 - width)), 1), ''), '')
+    INTO suffixes FROM generate_series(1, size * width, width) place;
+    SELECT n.at, n.numbers INTO at, lengths FROM wavesum.segment_numbers(data, 2 * count, at + letters + (size * width + 7) / 8) n;
+    FOR i IN 1..count LOOP
+        word := substr(word, 1, lengths[2 * i - 1]) || substr(suffixes, used + 1, lengths[2 * i]);
+        used := used + lengths[2 * i];
+        texts[i] := convert_from(word, 'UTF8');
+    END LOOP;
+END $$;
+COMMENT ON FUNCTION wavesum.segment_literals(bytea, integer, integer) IS 'Internal: reads the values that a column stores as text.';
+
 CREATE FUNCTION wavesum.segment_value(head bigint[], code text, unread integer) RETURNS text
 LANGUAGE sql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
     SELECT format(CASE
@@ -336,7 +364,6 @@ DECLARE
     width   integer;
     head    bigint[];
     heads   bigint[] := '{}';
-    word    bytea;
     words   text[] := '{}';
     first   integer[];
     states  text[];
@@ -362,13 +389,9 @@ BEGIN
         IF head[11] = 1 THEN
             words := array_append(words, NULL);
         END IF;
-        word := '';
-        FOR w IN 1..head[12] LOOP
-            got := wavesum.segment_numbers(body, 2, at);
-            word := substr(word, 1, got.numbers[1]::integer) || substr(body, got.at + 1, got.numbers[2]::integer);
-            at := got.at + got.numbers[2];
-            words := array_append(words, convert_from(word, 'UTF8'));
-        END LOOP;
+        IF head[12] > 0 THEN
+            SELECT l.at, words || l.texts INTO at, words FROM wavesum.segment_literals(body, head[12]::integer, at) l;
+        END IF;
         states[c] := '0::bigint';
         above[c] := zeros;
         FOR place IN REVERSE length(ltrim((head[11] + head[12])::bit(64)::text, '0')) - 1..0 LOOP

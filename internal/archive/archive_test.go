@@ -179,6 +179,14 @@ func TestWindowsMatchAFilterAndFetchLess(t *testing.T) {
 	}
 }
 
+func TestAnIdForEveryRowStillBeatsGzip(t *testing.T) {
+	db := newDatabase(t, `CREATE TABLE t AS SELECT md5(i::text)::uuid AS id, date '2024-01-01' + i AS ts, random() AS x, i AS y, '' AS blank FROM generate_series(1, 2000) i`)
+	if size, zipped := db.pack(PackOptions{Table: "t", Time: "ts", X: "x", Y: "y"}).Bytes, db.gzipped("t"); size > zipped {
+		t.Errorf("%d bytes; gzip takes %d", size, zipped)
+	}
+	db.sameRows("t", "wavesum.progressive(NULL::t)")
+}
+
 const tracks = `CREATE TABLE t (id int, ts timestamptz, x float8, y float8);
 	INSERT INTO t SELECT i % 2, timestamptz '2024-01-01' + i / 20 * interval '1 hour', round(random()::numeric, 1), 0 FROM generate_series(1, 500) i;
 	INSERT INTO t VALUES (1, NULL, 1, 1), (1, NULL, 1, 1); CREATE TABLE ever AS TABLE t`

@@ -194,11 +194,6 @@ func (r *reader) head(rows int) (h head) {
 	if r.count(1) == 1 {
 		h.literals = append(h.literals, Cell{Null: true})
 	}
-	previous := ""
-	for n := r.count(rows); n > 0 && r.err == nil; n-- {
-		shared := previous[:r.count(min(len(previous), maxShared))]
-		previous = shared + string(r.take(r.count(len(r.rest))))
-		h.literals = append(h.literals, Cell{Text: previous})
-	}
+	h.literals = r.literals(h.literals, r.count(rows))
 	return h
 }

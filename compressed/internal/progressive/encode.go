@@ -148,20 +148,8 @@ func (h head) appendHead(dst []byte) []byte {
 	} {
 		dst = binary.AppendUvarint(dst, number)
 	}
-	previous := ""
-	for _, literal := range h.literals[nulls:] {
-		shared := 0
-		for shared < min(len(previous), len(literal.Text), maxShared) && previous[shared] == literal.Text[shared] {
-			shared++
-		}
-		dst = binary.AppendUvarint(binary.AppendUvarint(dst, uint64(shared)), uint64(len(literal.Text)-shared))
-		dst, previous = append(dst, literal.Text[shared:]...), literal.Text
-	}
-	return dst
+	return appendLiterals(dst, h.literals[nulls:])
 }
-
-// maxShared bounds the prefix that a literal takes from the one before, and so what a few bytes can unpack to.
-const maxShared = 127
 
 // floatNumber keeps some significant bits of a float, and turns its bytes round so that a varint drops the zeros.
 func floatNumber(value float64, precision int) uint64 {
