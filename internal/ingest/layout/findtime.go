@@ -38,7 +38,7 @@ type timeParts struct {
 
 var (
 	plainTimeName = regexp.MustCompile(`^(ts|time|timestamp|time_stamp|date_?time|date)(_utc|_gmt)?$`)
-	timeName      = regexp.MustCompile(`^t$|(^|_)(ts|dt|at|epoch|unix|utc|day|when|datum|zeit|uhrzeit|fecha|hora|heure|date|time)($|_)|stamp|datetime|unixtime|epoch`)
+	timeName      = regexp.MustCompile(`^t$|(^|_)(ts|dt|at|epoch|unix|utc|day|when|created|updated|received|recorded|observed|datum|zeit|uhrzeit|fecha|hora|heure|date|time)($|_)|stamp|datetime|unixtime|epoch`)
 	utcName       = regexp.MustCompile(`(^|_)(utc|gmt)$`)
 	partNames     = [partCount]*regexp.Regexp{
 		yearPart:      regexp.MustCompile(`^(year|yr|yyyy|yy|jahr|annee|ano)$`),
@@ -52,7 +52,7 @@ var (
 )
 
 // ErrNoTime means that no column looks like a time.
-var ErrNoTime = errors.New("found no time")
+var ErrNoTime = errors.New("found no date or timestamp")
 
 // findTime picks the columns that make the time, among those of --time if it is given.
 func (s *Survey) findTime() (timeParts, error) {

@@ -102,12 +102,8 @@ func (s *Survey) Decide(keys map[string]bool) (*Layout, error) {
 	s.chooseKeys(fields, keys, &l.time)
 	values := Empty
 	for _, f := range fields {
-		t := &s.tallies[f.index]
-		if f.Kind == Text && !f.Key && t.words < t.filled && t.words > 0 && !s.named(s.options.Text, f.index) {
-			l.Notes = append(l.Notes, fmt.Sprintf("column %q is text: beside numbers it has cells like %q", f.header, t.word))
-		}
-		if f.Kind == Text && !f.Key && t.words == 0 && t.padded > 0 && !s.named(s.options.Text, f.index) {
-			l.Notes = append(l.Notes, fmt.Sprintf("column %q is text, to keep its leading zeros", f.header))
+		if reason := s.whyText(&f); reason != "" {
+			l.Notes = append(l.Notes, fmt.Sprintf("column %q is text: %s", f.header, reason))
 		}
 		if s.options.Wide && !f.Key && f.Kind.IsNumber() {
 			if slices.ContainsFunc(l.sensors, func(other field) bool { return other.header == f.header }) {
@@ -125,6 +121,19 @@ func (s *Survey) Decide(keys map[string]bool) (*Layout, error) {
 		l.Columns = append(l.Columns, Column{Name: SensorColumn, Kind: Text, Key: true}, Column{Name: ValueColumn, Kind: values})
 	}
 	return l, nil
+}
+
+// whyText explains a text column that the user may have taken for numbers or dates.
+func (s *Survey) whyText(f *field) string {
+	switch t := &s.tallies[f.index]; {
+	case f.Kind != Text || f.Key || s.named(s.options.Text, f.index):
+		return ""
+	case t.words == 0:
+		return "its numbers have leading zeros"
+	case t.words < t.filled || (t.word[0] >= '0' && t.word[0] <= '9' && t.clocks == 0):
+		return fmt.Sprintf("it has cells like %.40q", t.word)
+	}
+	return ""
 }
 
 // infer gives a field its kind. A few words among numbers are bad cells, not a reason to make the column text.

@@ -62,10 +62,15 @@ func (s *Sorter) Close() {
 
 // Add copies a row in.
 func (s *Sorter) Add(row Row) error {
-	if len(s.stored)+len(s.entries)*entrySize > s.budget {
+	size := headerSize + len(row.Bytes)
+	if len(s.stored) > 0 && len(s.stored)+size+len(s.entries)*entrySize > s.budget {
 		if err := s.spillRun(); err != nil {
 			return err
 		}
+	}
+	// Growing to the budget by small steps would copy the rows five times over.
+	if len(s.stored)+size > cap(s.stored) && len(s.stored) > s.budget/64 {
+		s.stored, s.entries = slices.Grow(s.stored, max(size, s.budget-len(s.stored))), slices.Grow(s.entries, s.budget/(size+entrySize))
 	}
 	s.entries = append(s.entries, entry{row.Time, len(s.stored)})
 	s.stored = binary.LittleEndian.AppendUint64(s.stored, uint64(row.Time))

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/wavesum/wavesum/internal/ingest/cell"
 )
 
 // quotedLines bounds a cell with line breaks, so that a stray quote cannot swallow the file.
@@ -16,6 +18,8 @@ type delimited struct {
 	row Row
 	// written is the header as the file has it; files joined with cat repeat it.
 	written []string
+	// strays is set if its last name ends in stray separators.
+	strays bool
 	// passed holds the lines that belong to the header, counted after the skipped ones.
 	skipped int64
 	passed  map[int64]bool
@@ -40,6 +44,9 @@ func (d *delimited) Next() (*Row, error) {
 				return nil, err
 			}
 		}
+		if end := len(line) - 1; end >= 0 && (line[end] == ',' || line[end] == ';') && row.Raw == line && row.Fault == "" {
+			d.dropStrays(&row.Cells[len(row.Cells)-1])
+		}
 		if row.Fault == "" && (isDecoration(line, row.Cells, width) || d.repeatsHeader(row.Cells)) {
 			continue
 		}
@@ -50,6 +57,13 @@ func (d *delimited) Next() (*Row, error) {
 			row.Cells = row.Cells[:width]
 		}
 		return row, nil
+	}
+}
+
+// dropStrays mends the last cell of a file that was once saved with another separator, which left "2,5,,".
+func (d *delimited) dropStrays(last *string) {
+	if bare := strings.TrimRight(*last, ",;"); bare == "" || d.strays || cell.IsNumber(bare) {
+		*last = bare
 	}
 }
 

@@ -66,6 +66,9 @@ var dateLike = regexp.MustCompile(`^\d{1,4}[-/.]\d\d?[-/.]`)
 
 // takeHeader names the columns, and passes over rows of units between the names and the data.
 func (d *delimited) takeHeader(names sampled, between, data []sampled) {
+	last := &names.cells[len(names.cells)-1]
+	d.strays = strings.TrimRight(*last, ",;") != *last
+	d.dropStrays(last)
 	d.written = names.cells[:filledWidth(names.cells)]
 	d.header.Names = slices.Clone(d.written)
 	d.passed[names.number-d.skipped] = true
@@ -156,6 +159,7 @@ func likeliestSeparator(sample []string) byte {
 			values := 0
 			for _, text := range row.cells {
 				var clock cell.Stamp
+				text = strings.TrimRight(text, ",;")
 				if cell.IsNumber(text) || isTime(text) || cell.ParseClock(text, &clock) {
 					values++
 				} else if strings.ContainsAny(strings.Trim(text, ",;"), "\t;|") {
