@@ -1,4 +1,4 @@
-// Package ipzip compresses packet captures without loss, after chapter 3 of Su Chen's thesis.
+// Package ipzip compresses packet captures without loss, after chapter 3 of Su Chen, "Data Compression in Dynamic Systems".
 //
 // A capture is cut into chunks. Each packet becomes a flow, a row of header bytes and a payload. A plan,
 // learned from the traffic, says which columns to difference, which to compress together, and which flows'

@@ -4,6 +4,8 @@
 // interval that holds the value, and a level carries the next bits of every column. What no grid holds
 // (NULL, NaN, text) is a literal in the header, exact at every level. docs/formats.md draws the bytes.
 //
+// The method is from Lorkowski and Brinkhoff, "Compression and Progressive Retrieval of Multi-Dimensional Sensor Data".
+//
 // The format has a second decoder, in SQL. Both must give the same rows.
 package progressive
 

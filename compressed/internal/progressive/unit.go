@@ -112,7 +112,7 @@ func (u unit) fromFloat(value float64) (int64, bool) {
 }
 
 // rounding returns the unit in which the column is rounded, and twice its accuracy in that unit, rounded down.
-// A step under 2 in a unit that cannot be divided, or of 0, rounds nothing.
+// A step of 0 rounds nothing.
 func (c Column) rounding() (u unit, step int64) {
 	u = unit{kind: c.Kind, form: decimalForm}
 	if c.Accuracy == 0 {
@@ -172,8 +172,8 @@ func (u unit) nearest(text string, step int64) (int64, bool) {
 		multiple := math.Round(value*math.Pow10(-u.exponent)/float64(step)) * float64(step)
 		return int64(multiple), math.Abs(multiple) < exactInFloat
 	}
-	n, ok := int64(0), false
-	pastHalf := false
+	var n int64
+	var ok, pastHalf bool
 	if u.kind == Decimal {
 		// One more digit settles the side of the midpoint.
 		if n, _, ok = parseDecimal(text, -u.exponent); ok {
