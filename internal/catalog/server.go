@@ -44,7 +44,7 @@ SELECT current_database(), current_setting('server_encoding'), current_setting('
 // probeFunctions are called on clients' connections, where a refusal would fail their transaction.
 var probeFunctions = []string{
 	"pg_current_snapshot", "pg_current_xact_id_if_assigned", "now", "current_setting", "current_schemas", "to_regclass",
-	"has_table_privilege", "has_column_privilege", "row_security_active", "pg_postmaster_start_time", "pg_prepared_statement",
+	"has_table_privilege", "has_column_privilege", "has_any_column_privilege", "row_security_active", "pg_postmaster_start_time", "pg_prepared_statement",
 }
 
 // ErrUnsuitable marks a server that works, but that its administrator must change first.

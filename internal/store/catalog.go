@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
-	"sync/atomic"
 
 	"github.com/wavesum/wavesum/internal/catalog"
 )
@@ -84,7 +83,7 @@ func newTable(described catalog.Table, old *Table) *Table {
 	if old != nil && reflect.DeepEqual(old.Layout, layout) {
 		table.contents = old.contents
 	} else {
-		table.contents = &contents{Layout: layout, Series: newKeys(layout.Keys), huge: make([]atomic.Bool, len(layout.Values))}
+		table.contents = &contents{Layout: layout, Series: newKeys(layout.Keys), huge: map[int][]Scope{}}
 	}
 	return table
 }

@@ -3,7 +3,8 @@ package store
 import (
 	"errors"
 	"math"
-	"sync/atomic"
+	"slices"
+	"sync"
 
 	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/pgvalue"
@@ -32,11 +33,29 @@ const (
 type contents struct {
 	Layout
 	Series *Keys
-	huge   []atomic.Bool
+
+	mu sync.Mutex
+	// huge lists, for each column, spans of time that hold every huge float it has ever had.
+	huge map[int][]Scope
 }
 
-// HasHeldHuge reports whether a float column has ever held a finite value beyond HugeFloat8 or HugeFloat4.
-func (c *contents) HasHeldHuge(column int) bool { return c.huge[column].Load() }
+// MayHoldHuge reports whether a column might have a finite value beyond HugeFloat8 or HugeFloat4 in a scope.
+func (c *contents) MayHoldHuge(column int, scope Scope) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.ContainsFunc(c.huge[column], func(s Scope) bool { return scope.Timeless || s.From <= scope.To && scope.From <= s.To })
+}
+
+func (c *contents) noteHuge(column int, time int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if spans := c.huge[column]; len(spans) < 256 {
+		c.huge[column] = append(spans, Scope{From: time, To: time})
+	} else {
+		last := &spans[len(spans)-1]
+		last.From, last.To = min(last.From, time), max(last.To, time)
+	}
+}
 
 // decoder turns rows in Postgres's binary format into changes.
 type decoder struct {
@@ -67,7 +86,7 @@ func (d *decoder) add(op compressed.Op, fields [][]byte) (err error) {
 		}
 		start := len(d.values)
 		for i, field := range fields[1+len(d.Keys):] {
-			value, ok := d.value(i, field)
+			value, ok := d.value(i, field, change.Time)
 			if !ok {
 				return errMalformedRow
 			}
@@ -102,7 +121,7 @@ func (d *decoder) series(fields [][]byte) (series int32, err error) {
 	return series, err
 }
 
-func (d *decoder) value(column int, field []byte) (compressed.Value, bool) {
+func (d *decoder) value(column int, field []byte, time int64) (compressed.Value, bool) {
 	c := &d.Values[column]
 	switch {
 	case field == nil:
@@ -110,7 +129,7 @@ func (d *decoder) value(column int, field []byte) (compressed.Value, bool) {
 	case c.Type.IsFloat():
 		f, ok := pgvalue.DecodeFloat(c.Type, field)
 		if size := math.Abs(f); size > HugeFloat4 && size <= math.MaxFloat64 && (c.Type == pgvalue.Float4 || size > HugeFloat8) {
-			d.huge[column].Store(true)
+			d.noteHuge(column, time)
 		}
 		return compressed.Value{Bits: int64(math.Float64bits(f))}, ok
 	case c.Type == pgvalue.Numeric:

@@ -23,6 +23,7 @@ func (s *session) keep(ctx context.Context) error {
 		warned    string
 	)
 	reported := map[uint32]Status{}
+	s.statements.reportAll()
 	for {
 		select {
 		case <-ctx.Done():
@@ -55,6 +56,7 @@ func (s *session) keep(ctx context.Context) error {
 				}
 			}
 		}
+		err = errors.Join(err, s.statements.report(ctx, s.pool))
 		// A refusal costs only the status; a broken connection shows in the fence's next reading.
 		if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Message != warned {
 			warned = refusal.Message

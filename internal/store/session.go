@@ -39,6 +39,7 @@ type session struct {
 	server      *catalog.Server
 	serverStart int64
 	slot        string
+	statements  *Statements
 
 	catalog   atomic.Pointer[Catalog]
 	fence     fence

@@ -35,6 +35,9 @@ var serviceSettings = map[string]string{
 
 // Store follows one database.
 type Store struct {
+	// Statements tallies what wavesum.statements shows.
+	Statements Statements
+
 	config *pgxpool.Config
 	log    *slog.Logger
 
@@ -111,6 +114,7 @@ func (s *Store) runSession(ctx context.Context) (err error) {
 		return err
 	}
 	session := newSession(s.log, pool, server, "wavesum_"+hex.EncodeToString(id[:]))
+	session.statements = &s.Statements
 	s.session.Store(session)
 	return session.run(ctx, s.stop)
 }

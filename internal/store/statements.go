@@ -1,0 +1,108 @@
+package store
+
+import (
+	"context"
+	"encoding/json"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/jackc/pgx/v5/pgxpool"
+)
+
+// Bounds of wavesum.statements. When it is full, the statement that has gone unused the longest makes room.
+const (
+	MaxStatements     = 1000
+	maxStatementBytes = 8 << 10
+)
+
+// Tally is the executions of one normalised statement, by one role and on one route.
+type Tally struct {
+	ID    int64  `json:"id"`
+	Role  string `json:"role"`
+	Query string `json:"query"`
+	Route string `json:"route"`
+	// Reason is set for the route "postgres".
+	Reason       string  `json:"reason,omitempty"`
+	Calls        int64   `json:"calls"`
+	Milliseconds float64 `json:"total_ms"`
+
+	used     int64
+	reported bool
+}
+
+type tallyKey struct{ role, query, route string }
+
+// Statements counts the statements on tracked tables. The zero value is ready for concurrent use.
+type Statements struct {
+	mu      sync.Mutex
+	tallies map[tallyKey]*Tally
+	clock   int64
+	changed bool
+}
+
+// Record counts one execution. The route is as SHOW wavesum.last_route gives it.
+func (s *Statements) Record(role, query, route string, took time.Duration) {
+	key := tallyKey{role, query[:min(len(query), maxStatementBytes)], route}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.clock++
+	t := s.tallies[key]
+	if t == nil {
+		s.makeRoom()
+		t = &Tally{ID: s.clock, Role: role, Query: key.query}
+		t.Route, t.Reason, _ = strings.Cut(route, ": ")
+		s.tallies[key] = t
+	}
+	t.Calls, t.Milliseconds = t.Calls+1, t.Milliseconds+float64(took)/float64(time.Millisecond)
+	t.used, t.reported, s.changed = s.clock, false, true
+}
+
+func (s *Statements) makeRoom() {
+	if s.tallies == nil {
+		s.tallies = map[tallyKey]*Tally{}
+	}
+	if len(s.tallies) < MaxStatements {
+		return
+	}
+	var idlest tallyKey
+	oldest := s.clock
+	for key, t := range s.tallies {
+		if t.used < oldest {
+			idlest, oldest = key, t.used
+		}
+	}
+	delete(s.tallies, idlest)
+}
+
+// reportAll has everything reported again, for a new session.
+func (s *Statements) reportAll() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, t := range s.tallies {
+		t.reported, s.changed = false, true
+	}
+}
+
+// report writes the tallies that have changed.
+func (s *Statements) report(ctx context.Context, pool *pgxpool.Pool) error {
+	s.mu.Lock()
+	if !s.changed {
+		s.mu.Unlock()
+		return nil
+	}
+	var changed []Tally
+	var kept []int64
+	for _, t := range s.tallies {
+		if kept = append(kept, t.ID); !t.reported {
+			changed, t.reported = append(changed, *t), true
+		}
+	}
+	s.changed = false
+	s.mu.Unlock()
+	text, err := json.Marshal(changed)
+	if err == nil {
+		_, err = pool.Exec(ctx, "SELECT wavesum.report_statements($1, $2)", text, kept)
+	}
+	return err
+}

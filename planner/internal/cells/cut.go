@@ -1,0 +1,120 @@
+package cells
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/wavesum/wavesum/compressed"
+	"github.com/wavesum/wavesum/internal/mvcc"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+)
+
+const (
+	// MaxCells bounds the cells of a grain, and those of a result that hold rows.
+	MaxCells = 1 << 20
+	// Up to fewCells, stepping through empty cells is cheaper than asking which hold rows.
+	fewCells = 2048
+	// timesAtOnce bounds the rows whose times are decoded together.
+	timesAtOnce = 1 << 19
+)
+
+var errFarTime = errors.New("the range holds times too far from the present to put in buckets")
+
+// Cut reads the table as of a snapshot and divides the range into cells.
+func (s *Selection) Cut(snapshot mvcc.Snapshot) error {
+	if err := s.Scan.Table.Read(snapshot, s.Scope(), &s.reading); err != nil {
+		return err
+	}
+	var held compressed.Span
+	for _, set := range s.reading.Timed {
+		held.Merge(set.Span())
+	}
+	from, to := max(s.Grain.From, held.First), min(s.Grain.To, held.Last)
+	if held.Rows == 0 || from > to || len(s.Groups) == 0 {
+		return nil
+	}
+	s.end = to
+	// Each infinity has a cell of its own, and the finite cells start at a real time.
+	infinities := s.Scan.Table.Time.Type.IsTime() && (pgvalue.Infinite(held.First) || pgvalue.Infinite(held.Last))
+	if infinities && from == pgvalue.NegInfinity {
+		s.Starts = append(s.Starts, from)
+	}
+	finite := compressed.Span{Rows: 1, First: from, Last: to}
+	if infinities {
+		finite = s.span(max(from, pgvalue.NegInfinity+1), min(to, pgvalue.PosInfinity-1), true)
+	}
+	if finite.Rows > 0 {
+		if err := s.cutFinite(finite.First, finite.Last); err != nil {
+			return err
+		}
+	}
+	if infinities && to == pgvalue.PosInfinity {
+		s.Starts = append(s.Starts, to)
+	}
+	return nil
+}
+
+func (s *Selection) span(from, to int64, ends bool) compressed.Span {
+	spans := make([]compressed.Span, 1)
+	for _, set := range s.reading.Timed {
+		set.Aggregate(&compressed.Query{Starts: []int64{from}, End: to, Ends: ends}, s.members, spans, nil)
+	}
+	return spans[0]
+}
+
+// Rows counts the selected rows that have a time.
+func (s *Selection) Rows() int64 { return s.span(s.Grain.From, s.Grain.To, false).Rows }
+
+func (s *Selection) cutFinite(from, to int64) error {
+	if estimate := s.Grain.Estimate(from, to); estimate > fewCells {
+		if rows := s.span(from, to, false).Rows; estimate > float64(min(rows, MaxCells))/8 {
+			covered := false
+			return s.cutAtRows(from, to, rows, new(int64), &covered)
+		}
+	}
+	for t := from; ; {
+		length, ok := s.Grain.Length(t)
+		if !ok {
+			return errFarTime
+		}
+		if s.Starts = append(s.Starts, t); length == pgvalue.PosInfinity && s.Grain.Uncut() || uint64(length) > uint64(to-t) {
+			return nil
+		}
+		if t += length; len(s.Starts) > MaxCells {
+			return ErrTooManyCells
+		}
+	}
+}
+
+// cutAtRows starts cells only at the times of rows. Once covered is set, last is the end of the latest cell.
+func (s *Selection) cutAtRows(from, to, rows int64, last *int64, covered *bool) error {
+	if rows > timesAtOnce && from < to {
+		middle := from + int64(uint64(to-from)/2)
+		before := s.span(from, middle, false).Rows
+		if err := s.cutAtRows(from, middle, before, last, covered); err != nil {
+			return err
+		}
+		return s.cutAtRows(middle+1, to, rows-before, last, covered)
+	}
+	var times []int64
+	for _, set := range s.reading.Timed {
+		times = set.Times(s.members, from, to, times)
+	}
+	slices.Sort(times)
+	for _, t := range times {
+		if *covered && t <= *last {
+			continue
+		}
+		length, ok := s.Grain.Length(t)
+		if !ok {
+			return errFarTime
+		}
+		if s.Starts = append(s.Starts, t); len(s.Starts) > MaxCells {
+			return ErrTooManyCells
+		}
+		if *last, *covered = pgvalue.Add(t, length-1); !*covered {
+			*last, *covered = pgvalue.PosInfinity, true
+		}
+	}
+	return nil
+}

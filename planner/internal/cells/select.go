@@ -1,0 +1,187 @@
+// Package cells computes a scan's partial aggregates: one for each cell of the grain and each group of keys.
+package cells
+
+import (
+	"encoding/binary"
+	"errors"
+	"slices"
+
+	"github.com/wavesum/wavesum/internal/store"
+	"github.com/wavesum/wavesum/planner/internal/eval"
+	"github.com/wavesum/wavesum/planner/internal/grain"
+	"github.com/wavesum/wavesum/planner/internal/query"
+)
+
+// Group is the series that agree in every key column that the statement looks at.
+type Group struct {
+	// Members is nil for all the table's series.
+	Members []int32
+	// Keys are those of one member.
+	Keys []store.Datum
+}
+
+// Selection is the rows that a scan needs, and how finely it needs them.
+type Selection struct {
+	Scan  *query.Scan
+	Grain *grain.Grain
+	// Residual are the filters that the choice of series and range does not imply.
+	Residual []*query.Expr
+	Groups   []Group
+	// Series counts the series chosen, of AllSeries.
+	Series, AllSeries int
+	// Starts are the cells' first times, once Cut has run.
+	Starts []int64
+	Blocks int
+
+	end     int64
+	members []int32
+	reading store.Reading
+}
+
+// Select applies a scan's filters and finds its grain.
+func Select(env *eval.Env, scan *query.Scan) *Selection {
+	s := &Selection{Scan: scan, Grain: grain.New(env, scan)}
+	keys := scan.Table.Series.List()
+	for _, filter := range scan.Filters {
+		implied := false
+		switch {
+		case filter.Constant():
+			if term := env.Compile(filter); term != nil {
+				if implied = true; !term.True() {
+					s.members = []int32{}
+				}
+			}
+		case filter.Within(scan, query.OnKey):
+			implied = s.filterKeys(env, keys, filter)
+		default:
+			implied = s.Grain.Filter(filter)
+		}
+		if !implied {
+			s.Residual = append(s.Residual, filter)
+		}
+	}
+	for _, use := range scan.Uses {
+		s.Grain.Keep(use)
+	}
+	var needed []int
+	for _, e := range slices.Concat(s.Residual, scan.Uses) {
+		e.Walk(func(e *query.Expr) bool {
+			if e.Kind == query.Key && e.Scan == scan && !slices.Contains(needed, e.Index) {
+				needed = append(needed, e.Index)
+			}
+			return e.Inputs&query.OnKey != 0
+		})
+	}
+	s.group(keys, needed)
+	return s
+}
+
+func everySeries(keys store.KeyList) []int32 {
+	all := make([]int32, keys.Count)
+	for i := range all {
+		all[i] = int32(i)
+	}
+	return all
+}
+
+// filterKeys keeps the series that meet a condition, or reports false and keeps them all.
+func (s *Selection) filterKeys(env *eval.Env, keys store.KeyList, filter *query.Expr) bool {
+	if s.members == nil && s.lookUp(env, keys, filter) {
+		return true
+	}
+	term, candidates := env.Compile(filter), s.members
+	if term == nil {
+		return false
+	}
+	if candidates == nil {
+		candidates = everySeries(keys)
+	}
+	kept := make([]int32, 0, len(candidates))
+	var row eval.Row
+	for _, series := range candidates {
+		if row.Keys = keys.At(series); !term.Eval(&row) {
+			return false
+		}
+		if term.True() {
+			kept = append(kept, series)
+		}
+	}
+	s.members = kept
+	return true
+}
+
+// lookUp finds listed values of a table's only key without visiting the others.
+func (s *Selection) lookUp(env *eval.Env, keys store.KeyList, filter *query.Expr) bool {
+	listed := filter.Kind == query.In || filter.Kind == query.Any ||
+		filter.Kind == query.Operator && filter.Name == "=" && filter.Args[1].Kind != query.Null
+	if !listed || len(s.Scan.Table.Keys) != 1 || filter.Args[0].Kind != query.Key {
+		return false
+	}
+	key := filter.Args[0].Type
+	t, values, ok := env.Members(filter, key)
+	if !ok || key.IsInteger() && !t.IsInteger() {
+		return false
+	}
+	s.members = make([]int32, 0, len(values))
+	for _, v := range values {
+		if series, found := s.Scan.Table.Series.Find(store.Datum{Int: v.Int, Text: v.Text}); found && !v.Null && series < keys.Count {
+			s.members = append(s.members, series)
+		}
+	}
+	slices.Sort(s.members)
+	s.members = slices.Compact(s.members)
+	return true
+}
+
+func (s *Selection) group(keys store.KeyList, needed []int) {
+	s.AllSeries, s.Series = int(keys.Count), len(s.members)
+	if s.members == nil || s.Series == s.AllSeries {
+		s.members, s.Series = nil, s.AllSeries
+	}
+	members := s.members
+	switch {
+	case s.Series == 0:
+		return
+	case len(needed) == 0 && members == nil:
+		s.Groups = []Group{{Keys: keys.At(0)}}
+		return
+	case len(needed) == 0:
+		s.Groups = []Group{{members, keys.At(members[0])}}
+		return
+	case members == nil:
+		members = everySeries(keys)
+	}
+	if len(needed) == len(s.Scan.Table.Keys) {
+		s.Groups = make([]Group, len(members))
+		for i, series := range members {
+			s.Groups[i] = Group{members[i : i+1], keys.At(series)}
+		}
+		return
+	}
+	index := map[string]int{}
+	var name []byte
+	for _, series := range members {
+		name = name[:0]
+		for _, column := range needed {
+			d := keys.At(series)[column]
+			size := len(d.Text)
+			if d.Null {
+				size = -1
+			}
+			name = append(binary.AppendVarint(binary.AppendVarint(name, d.Int), int64(size)), d.Text...)
+		}
+		i, found := index[string(name)]
+		if !found {
+			i, index[string(name)], s.Groups = len(s.Groups), len(s.Groups), append(s.Groups, Group{Keys: keys.At(series)})
+		}
+		s.Groups[i].Members = append(s.Groups[i].Members, series)
+	}
+}
+
+// Scope returns the times that the scan reads.
+func (s *Selection) Scope() store.Scope {
+	return store.Scope{From: s.Grain.From, To: s.Grain.To, Timeless: !s.Grain.Bounded}
+}
+
+// ErrTooManyCells declines a result that the proxy should not hold in memory.
+var ErrTooManyCells = errors.New("the result would have more than a million cells")

@@ -1,0 +1,166 @@
+package cells
+
+import (
+	"errors"
+	"math"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"github.com/wavesum/wavesum/compressed"
+)
+
+const (
+	// batchCells bounds the cells held at once, unless one group has more.
+	batchCells = 1 << 15
+	// A batch of this many groups and cells repays waking another core.
+	parallelGroups, parallelCells = 8, 2048
+)
+
+// Cell is the rows of one group in one cell. It is valid during the call that it is passed to.
+type Cell struct {
+	Group *Group
+	// Index is into Starts, or len(Starts) for the rows without a time.
+	Index int
+	Span  compressed.Span
+
+	stats  []compressed.Stats
+	stride int
+}
+
+// Stats returns the aggregates of a measure.
+func (c *Cell) Stats(measure int) *compressed.Stats { return &c.stats[measure*c.stride] }
+
+// Measures collects what to compute of each column.
+type Measures struct {
+	List []compressed.Measure
+	Ends bool
+	// watched marks the measures whose sums might overflow in Postgres.
+	watched []bool
+}
+
+// Add asks for aggregates of a column and returns their measure.
+func (m *Measures) Add(s *Selection, column int, want compressed.Want) int {
+	i := 0
+	for i < len(m.List) && m.List[i].Column != column {
+		i++
+	}
+	if i == len(m.List) {
+		m.List, m.watched = append(m.List, compressed.Measure{Column: column}), append(m.watched, false)
+	}
+	m.List[i].Want |= want
+	if table := s.Scan.Table; want&compressed.WantSum != 0 && table.Values[column].Type.IsFloat() && table.MayHoldHuge(column, s.Scope()) {
+		m.List[i].Want |= compressed.WantMin | compressed.WantMax
+		m.watched[i] = true
+	}
+	return i
+}
+
+// ErrOverflow declines a sum that Postgres might fail on, depending on the order of the rows.
+var ErrOverflow = errors.New("the range holds floats so large that Postgres might overflow")
+
+// Exceeds reports whether a measure may hold huge floats, and its values' largest magnitude is not below a limit.
+func (m *Measures) Exceeds(measure int, stats *compressed.Stats, limit float64) bool {
+	if !m.watched[measure] || stats.Count == 0 {
+		return false
+	}
+	low, high := math.Float64frombits(uint64(stats.Min.Bits)), math.Float64frombits(uint64(stats.Max.Bits))
+	return !(math.Abs(low) < limit && math.Abs(high) < limit)
+}
+
+type buffers struct {
+	spans []compressed.Span
+	stats []compressed.Stats
+}
+
+var bufferPool = sync.Pool{New: func() any { return new(buffers) }}
+
+// Sweep visits the cells that hold rows, group by group and in order of time.
+func (s *Selection) Sweep(m *Measures, visit func(*Cell) error) error {
+	timed := &pass{query: compressed.Query{Starts: s.Starts, End: s.end, Measures: m.List, Ends: m.Ends, NotNull: s.Scan.NotNull}, sets: s.reading.Timed}
+	passes := []*pass{timed}
+	if len(s.reading.Timeless) > 0 {
+		timeless := &pass{query: timed.query, sets: s.reading.Timeless, firstIndex: len(s.Starts)}
+		timeless.query.Starts, timeless.query.End = []int64{0}, 0
+		passes = append(passes, timeless)
+	}
+	for _, p := range passes {
+		if p.buffers = bufferPool.Get().(*buffers); len(s.Starts) <= batchCells {
+			defer bufferPool.Put(p.buffers)
+		}
+	}
+	cell := &Cell{}
+	for rest := s.Groups; len(rest) > 0; {
+		batch := rest[:min(len(rest), max(batchCells/(len(s.Starts)+1), 1))]
+		rest = rest[len(batch):]
+		for _, p := range passes {
+			s.Blocks += p.fill(batch)
+		}
+		for g := range batch {
+			for _, p := range passes {
+				cell.Group = &batch[g]
+				if err := p.visit(g, cell, visit); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// pass is the part of a sweep that reads the rows with a time, or those without.
+type pass struct {
+	query      compressed.Query
+	sets       []*compressed.Set
+	firstIndex int
+	*buffers
+}
+
+func (p *pass) visit(g int, cell *Cell, visit func(*Cell) error) error {
+	n, measures := len(p.query.Starts), len(p.query.Measures)
+	for i, span := range p.spans[g*n:][:n] {
+		if span.Rows == 0 {
+			continue
+		}
+		if cell.Index, cell.Span, cell.stride = p.firstIndex+i, span, n; measures > 0 {
+			cell.stats = p.stats[g*n*measures+i:]
+		}
+		if err := visit(cell); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// fill aggregates a batch of groups and returns the number of blocks opened.
+func (p *pass) fill(batch []Group) int {
+	n, width := len(p.query.Starts), len(p.query.Starts)*len(p.query.Measures)
+	p.spans = append(p.spans[:0], make([]compressed.Span, n*len(batch))...)
+	p.stats = append(p.stats[:0], make([]compressed.Stats, width*len(batch))...)
+	one := func(g int) (blocks int) {
+		for _, set := range p.sets {
+			blocks += set.Aggregate(&p.query, batch[g].Members, p.spans[g*n:][:n], p.stats[g*width:][:width])
+		}
+		return blocks
+	}
+	if len(batch) < parallelGroups || n*len(batch) < parallelCells {
+		blocks := 0
+		for g := range batch {
+			blocks += one(g)
+		}
+		return blocks
+	}
+	var next, blocks atomic.Int64
+	var workers sync.WaitGroup
+	work := func() {
+		for g := int(next.Add(1)) - 1; g < len(batch); g = int(next.Add(1)) - 1 {
+			blocks.Add(int64(one(g)))
+		}
+	}
+	for range min(runtime.GOMAXPROCS(0), 4) - 1 {
+		workers.Go(work)
+	}
+	work()
+	workers.Wait()
+	return int(blocks.Load())
+}

@@ -1,0 +1,75 @@
+package cells
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/wavesum/wavesum/compressed"
+	"github.com/wavesum/wavesum/internal/catalog"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/internal/store"
+	"github.com/wavesum/wavesum/planner/internal/eval"
+)
+
+// SumType is the type in which Sum returns the sum of a column: exact, or a float8.
+func SumType(t pgvalue.Type) pgvalue.Type {
+	switch {
+	case t.IsFloat():
+		return pgvalue.Float8
+	case t == pgvalue.Int2 || t == pgvalue.Int4:
+		return pgvalue.Int8
+	}
+	return pgvalue.Numeric
+}
+
+// Sum sets v to the sum of a column's values.
+func Sum(v *eval.Value, column *catalog.Column, stats *compressed.Stats) (err error) {
+	v.Type, v.Null = SumType(column.Type), stats.Count == 0
+	if v.Null {
+		return nil
+	}
+	if v.Type == pgvalue.Float8 {
+		v.Float = stats.Float()
+		return nil
+	}
+	hi, lo, tag := stats.Sum()
+	if v.Number, err = decimal(column, pgvalue.FromInt128(hi, lo, int32(tag)), tag); v.Type == pgvalue.Int8 && v.Number.Big != nil {
+		return errors.New("the sum overflows bigint")
+	}
+	v.Int = v.Number.Small
+	return err
+}
+
+// Extreme sets v to the least or the greatest of a column's values.
+func Extreme(v *eval.Value, column *catalog.Column, stats *compressed.Stats, want compressed.Want) (err error) {
+	value := stats.Min
+	if want == compressed.WantMax {
+		value = stats.Max
+	}
+	v.Type, v.Null, v.Int, v.Float = column.Type, stats.Count == 0, value.Bits, math.Float64frombits(uint64(value.Bits))
+	if v.Type == pgvalue.Numeric && !v.Null {
+		v.Number, err = decimal(column, pgvalue.Decimal{Small: value.Bits, Scale: int32(value.Tag)}, value.Tag)
+	}
+	return err
+}
+
+func decimal(column *catalog.Column, finite pgvalue.Decimal, tag compressed.Tag) (pgvalue.Decimal, error) {
+	switch tag {
+	case compressed.NaN:
+		return pgvalue.Decimal{Class: pgvalue.NotANumber}, nil
+	case compressed.PosInf:
+		return pgvalue.Decimal{Class: pgvalue.PlusInfinity}, nil
+	case compressed.NegInf:
+		return pgvalue.Decimal{Class: pgvalue.MinusInfinity}, nil
+	case compressed.Opaque:
+		return pgvalue.Decimal{}, fmt.Errorf("column %s has values of more than 18 digits in the range", column.Name)
+	}
+	scale, _ := store.DeclaredScale(*column)
+	return finite.Widen(scale), nil
+}
+
+// Key sets v to the value of a key column.
+func Key(v *eval.Value, column *catalog.Column, d store.Datum) {
+	v.Type, v.Null, v.Int, v.Text = column.Type, d.Null, d.Int, d.Text
+}

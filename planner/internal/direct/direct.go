@@ -1,0 +1,229 @@
+// Package direct computes the rows of a plain aggregation in the proxy.
+package direct
+
+import (
+	"errors"
+	"math"
+
+	"github.com/wavesum/wavesum/compressed"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/internal/store"
+	"github.com/wavesum/wavesum/planner/internal/cells"
+	"github.com/wavesum/wavesum/planner/internal/eval"
+	"github.com/wavesum/wavesum/planner/internal/query"
+)
+
+// ErrDeclined says that some expression or value is better left to Postgres.
+var ErrDeclined = errors.New("the statement needs Postgres to evaluate it")
+
+// label is the value of a grouping expression: a time, a boolean or a number that fits 64 bits.
+type label struct {
+	bits  int64
+	scale int32
+	class pgvalue.Class
+	null  bool
+}
+
+// row is one group of the result.
+type row struct {
+	keys   []store.Datum
+	bucket int32
+	// span covers the rows that have a time, and timeless counts the others.
+	span     compressed.Span
+	timeless int64
+}
+
+// Result is a computed aggregation.
+type Result struct {
+	Selection *cells.Selection
+
+	env      *eval.Env
+	shape    *query.Direct
+	measures cells.Measures
+	// measureOf gives each aggregate's measure, and termOf each group's index into terms.
+	measureOf, termOf []int
+	terms, filters    []*eval.Term
+	at                eval.Row
+
+	// bucketOf gives each cell's bucket plus one, 0 if not yet known, or -1 if a filter rejects the cell.
+	bucketOf []int32
+	// labels holds the terms' values for each bucket.
+	labels []label
+	// buckets finds a bucket by its labels. It is not needed while they keep ascending.
+	buckets map[string]int32
+
+	rows  []row
+	stats []compressed.Stats
+	// order lists the rows to return.
+	order []int32
+}
+
+// Compute runs the aggregation as of the probe's snapshot.
+func Compute(env *eval.Env, scan *query.Scan, shape *query.Direct) (*Result, error) {
+	r := &Result{Selection: cells.Select(env, scan), env: env, shape: shape}
+	if !r.compile() {
+		return nil, ErrDeclined
+	}
+	if err := r.Selection.Cut(env.Probe.Snapshot); err != nil {
+		return nil, err
+	}
+	if err := r.collect(); err != nil {
+		return nil, err
+	}
+	return r, r.arrange()
+}
+
+func (r *Result) compile() bool {
+	for _, filter := range r.Selection.Residual {
+		term := r.env.Compile(filter)
+		if term == nil || filter.Inputs != query.OnTime {
+			return false
+		}
+		r.filters = append(r.filters, term)
+	}
+	indexes := make([]int, len(r.shape.Groups)+len(r.shape.Aggregates))
+	r.termOf, r.measureOf = indexes[:len(r.shape.Groups)], indexes[len(r.shape.Groups):]
+	for i, group := range r.shape.Groups {
+		if group.Kind != query.Key {
+			term := r.env.Compile(group)
+			if term == nil || !term.Type.IsNumber() && !term.Type.IsTime() && term.Type != pgvalue.Bool {
+				return false
+			}
+			r.termOf[i], r.terms = len(r.terms), append(r.terms, term)
+		}
+	}
+	for i, aggregate := range r.shape.Aggregates {
+		switch {
+		case len(aggregate.Args) == 0:
+		case aggregate.Args[0].Kind == query.Time:
+			r.measures.Ends = r.measures.Ends || aggregate.Name != "count"
+		default:
+			r.measureOf[i] = r.measures.Add(r.Selection, aggregate.Args[0].Index, wants[aggregate.Name])
+		}
+	}
+	return true
+}
+
+var wants = map[string]compressed.Want{
+	"count": compressed.WantCount, "sum": compressed.WantSum, "avg": compressed.WantSum, "min": compressed.WantMin, "max": compressed.WantMax,
+}
+
+// collect merges the cells into one row for each group of keys and bucket.
+func (r *Result) collect() error {
+	s := r.Selection
+	r.bucketOf = make([]int32, len(s.Starts)+1)
+	expected := min(len(s.Starts)*len(s.Groups), 4096)
+	r.rows, r.stats = make([]row, 0, expected), make([]compressed.Stats, 0, expected*len(r.measures.List))
+	r.labels = make([]label, 0, min(len(s.Starts), 4096)*len(r.terms))
+	var (
+		group *cells.Group
+		// rowOf gives the latest row of each bucket, which belongs to this group if it is from first on.
+		rowOf []int32
+		first int32
+	)
+	err := s.Sweep(&r.measures, func(cell *cells.Cell) error {
+		b, err := r.bucket(cell.Index)
+		if err != nil || b < 0 {
+			return err
+		}
+		if cell.Group != group {
+			group, first = cell.Group, int32(len(r.rows))
+		}
+		for int(b) >= len(rowOf) {
+			rowOf = append(rowOf, -1)
+		}
+		at := rowOf[b]
+		if at < first {
+			if at = int32(len(r.rows)); at == cells.MaxCells {
+				return cells.ErrTooManyCells
+			}
+			rowOf[b], r.rows = at, append(r.rows, row{keys: group.Keys, bucket: b})
+			for m := range r.measures.List {
+				r.stats = append(r.stats, *cell.Stats(m))
+			}
+		} else {
+			for m, measure := range r.measures.List {
+				r.statsOf(at, m).Merge(store.KindOf(s.Scan.Table.Values[measure.Column].Type), cell.Stats(m))
+			}
+		}
+		r.rows[at].add(cell.Span, cell.Index == len(s.Starts))
+		return nil
+	})
+	if len(r.shape.Groups) == 0 && len(r.rows) == 0 {
+		r.rows, r.stats = append(r.rows, row{}), make([]compressed.Stats, len(r.measures.List))
+	}
+	return err
+}
+
+func (x *row) add(span compressed.Span, timeless bool) {
+	if timeless {
+		x.timeless += span.Rows
+	} else {
+		x.span.Merge(span)
+	}
+}
+
+func (r *Result) statsOf(row int32, measure int) *compressed.Stats {
+	return &r.stats[int(row)*len(r.measures.List)+measure]
+}
+
+// value sets v to one of the shape's values for a row.
+func (r *Result) value(v *eval.Value, at int32, index int) error {
+	x, table := &r.rows[at], r.Selection.Scan.Table
+	if index < len(r.shape.Groups) {
+		if group := r.shape.Groups[index]; group.Kind == query.Key {
+			cells.Key(v, &table.Keys[group.Index], x.keys[group.Index])
+			return nil
+		}
+		l := r.labels[int(x.bucket)*len(r.terms)+r.termOf[index]]
+		v.Type, v.Null, v.Int, v.Float = r.terms[r.termOf[index]].Type, l.null, l.bits, math.Float64frombits(uint64(l.bits))
+		v.Number = pgvalue.Decimal{Small: l.bits, Scale: l.scale, Class: l.class}
+		return nil
+	}
+	index -= len(r.shape.Groups)
+	aggregate := r.shape.Aggregates[index]
+	v.Type, v.Null = pgvalue.Int8, false
+	switch {
+	case len(aggregate.Args) == 0:
+		v.Int = x.span.Rows + x.timeless
+	case aggregate.Args[0].Kind == query.Value:
+		return r.aggregate(v, aggregate, at, r.measureOf[index])
+	case aggregate.Name == "count":
+		v.Int = x.span.Rows
+	case aggregate.Name == "min":
+		v.Type, v.Null, v.Int = table.Time.Type, x.span.Rows == 0, x.span.First
+	default:
+		v.Type, v.Null, v.Int = table.Time.Type, x.span.Rows == 0, x.span.Last
+	}
+	return nil
+}
+
+func (r *Result) aggregate(v *eval.Value, aggregate *query.Expr, at int32, measure int) error {
+	column, stats := &r.Selection.Scan.Table.Values[aggregate.Args[0].Index], r.statsOf(at, measure)
+	switch aggregate.Name {
+	case "count":
+		v.Int = stats.Count
+		return nil
+	case "min":
+		return cells.Extreme(v, column, stats, compressed.WantMin)
+	case "max":
+		return cells.Extreme(v, column, stats, compressed.WantMax)
+	}
+	err := cells.Sum(v, column, stats)
+	limit := math.MaxFloat64 / 2
+	switch average := aggregate.Name == "avg"; {
+	case average && column.Type.IsFloat():
+		// Postgres also sums squares for an average, and starts from 0, so that the average of -0 is 0.
+		v.Float, limit = (v.Float+0)/float64(stats.Count), 1e150
+	case average:
+		if v.Type = pgvalue.Numeric; !v.Null {
+			v.Number = v.Number.Average(stats.Count)
+		}
+	case column.Type == pgvalue.Float4:
+		v.Type, v.Float, limit = pgvalue.Float4, float64(float32(v.Float)), math.MaxFloat32/2
+	}
+	if r.measures.Exceeds(measure, stats, limit/float64(stats.Count)) {
+		return cells.ErrOverflow
+	}
+	return err
+}

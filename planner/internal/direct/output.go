@@ -1,0 +1,168 @@
+package direct
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/wavesum/wavesum/internal/exchange"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/planner/internal/eval"
+	"github.com/wavesum/wavesum/planner/internal/query"
+)
+
+// arrange applies ORDER BY, OFFSET and LIMIT.
+func (r *Result) arrange() error {
+	r.order = make([]int32, len(r.rows))
+	for i := range r.order {
+		r.order[i] = int32(i)
+	}
+	if len(r.rows) > 1 && len(r.shape.Orders) > 0 {
+		if err := r.sort(); err != nil {
+			return err
+		}
+	}
+	offset, ok1 := r.count(r.shape.Offset, 0)
+	limit, ok2 := r.count(r.shape.Limit, len(r.order))
+	if !ok1 || !ok2 {
+		return ErrDeclined
+	}
+	r.order = r.order[offset:min(offset+limit, len(r.order))]
+	return nil
+}
+
+func (r *Result) count(e *query.Expr, absent int) (int, bool) {
+	if e == nil {
+		return absent, true
+	}
+	v, ok := r.env.Constant(e, pgvalue.Int8)
+	if v.Null {
+		return absent, ok
+	}
+	return int(min(v.Int, int64(len(r.order)))), ok && v.Int >= 0
+}
+
+func (r *Result) sort() error {
+	orders := r.shape.Orders
+	compare := func(a, b []eval.Value) int {
+		for i, order := range orders {
+			c := 0
+			switch x, y := &a[i], &b[i]; {
+			case x.Null != y.Null && x.Null == order.NullsFirst:
+				return -1
+			case x.Null != y.Null:
+				return 1
+			case x.Null:
+			case order.Descending:
+				c = eval.Compare(y, x)
+			default:
+				c = eval.Compare(x, y)
+			}
+			if c != 0 {
+				return c
+			}
+		}
+		return 0
+	}
+	// Rows come in order of time, which is mostly the order asked for.
+	width, sorted := len(orders), true
+	pair := make([]eval.Value, 2*width)
+	previous, current := pair[:width], pair[width:]
+	for at := 0; at < len(r.rows) && sorted; at++ {
+		if err := r.sortKeys(current, int32(at)); err != nil {
+			return err
+		}
+		sorted = at == 0 || compare(previous, current) <= 0
+		previous, current = current, previous
+	}
+	if sorted {
+		return nil
+	}
+	keys := make([]eval.Value, width*len(r.rows))
+	for at := range r.rows {
+		if err := r.sortKeys(keys[at*width:], int32(at)); err != nil {
+			return err
+		}
+	}
+	slices.SortFunc(r.order, func(a, b int32) int { return compare(keys[int(a)*width:], keys[int(b)*width:]) })
+	return nil
+}
+
+func (r *Result) sortKeys(keys []eval.Value, at int32) error {
+	for i, order := range r.shape.Orders {
+		v := &keys[i]
+		if err := r.value(v, at, order.Value); err != nil {
+			return err
+		}
+		if v.Type.IsText() && !eval.Sortable(r.Selection.Scan.Table.Keys[r.shape.Groups[order.Value].Index].Order, v.Text) {
+			return ErrDeclined
+		}
+	}
+	return nil
+}
+
+// Count returns the number of rows in the result.
+func (r *Result) Count() int { return len(r.order) }
+
+// AppendRows appends the result as DataRow messages, and checks it against Postgres's description.
+func (r *Result) AppendRows(dst []byte, fields []exchange.Field, request *exchange.Request) ([]byte, error) {
+	if len(fields) != len(r.shape.Outputs) {
+		return nil, ErrDeclined
+	}
+	dst = slices.Grow(dst, len(r.order)*(7+24*len(fields)))
+	v := &eval.Value{}
+	for _, at := range r.order {
+		message := len(dst)
+		dst = binary.BigEndian.AppendUint16(append(dst, 'D', 0, 0, 0, 0), uint16(len(fields)))
+		for i, index := range r.shape.Outputs {
+			if err := r.value(v, at, index); err != nil {
+				return nil, err
+			}
+			start, ok := len(dst), v.Type == fields[i].Type
+			dst = append(dst, 0xff, 0xff, 0xff, 0xff)
+			switch {
+			case v.Null || !ok:
+			case request.Binary(i):
+				dst = v.AppendBinary(dst)
+			default:
+				dst, ok = r.env.AppendText(dst, v)
+			}
+			if !ok {
+				return nil, ErrDeclined
+			}
+			if !v.Null {
+				binary.BigEndian.PutUint32(dst[start:], uint32(len(dst)-start-4))
+			}
+		}
+		binary.BigEndian.PutUint32(dst[message+1:], uint32(len(dst)-message-1))
+	}
+	return dst, nil
+}
+
+// Replay returns a query for the result, which AppendRows has accepted, so that Postgres can hold it in a portal.
+func (r *Result) Replay(fields []exchange.Field) exchange.Query {
+	var q exchange.Query
+	var outputs, sources, names []string
+	v := &eval.Value{}
+	for i, field := range fields {
+		array := pgvalue.Array{Element: field.Type}
+		for _, at := range r.order {
+			_ = r.value(v, at, r.shape.Outputs[i]) // as in AppendRows
+			v.AppendTo(&array)
+		}
+		q.Params = append(q.Params, exchange.Param{Type: field.Type.Array(), Binary: true, Value: array.Bytes()})
+		output := fmt.Sprint("c", i)
+		names, sources = append(names, output), append(sources, fmt.Sprintf("pg_catalog.unnest($%d)", i+1))
+		if index := r.shape.Outputs[i]; field.Modifier >= 0 && index < len(r.shape.Groups) {
+			column := r.Selection.Scan.Table.Time
+			if group := r.shape.Groups[index]; group.Kind == query.Key {
+				column = r.Selection.Scan.Table.Keys[group.Index]
+			}
+			output += "::" + column.TypeSQL
+		}
+		outputs = append(outputs, output+" AS "+pgvalue.QuoteName(field.Name))
+	}
+	q.SQL = fmt.Sprintf("SELECT %s FROM ROWS FROM (%s) AS result(%s)", strings.Join(outputs, ", "), strings.Join(sources, ", "), strings.Join(names, ", "))
+	return q
+}

@@ -1,0 +1,190 @@
+package eval
+
+import (
+	"strings"
+
+	"github.com/wavesum/wavesum/internal/catalog"
+	"github.com/wavesum/wavesum/internal/exchange"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/internal/store"
+	"github.com/wavesum/wavesum/planner/internal/query"
+	"github.com/wavesum/wavesum/planner/internal/sqlscan"
+)
+
+// Env is one execution of a statement.
+type Env struct {
+	Text  *sqlscan.Text
+	Probe *exchange.Probe
+	Store *store.Store
+	// Params have their types filled in.
+	Params []exchange.Param
+	// Known holds the values that Postgres has computed: one for a constant, any number for a series.
+	Known map[*query.Expr][]Value
+
+	sessionZone *pgvalue.Zone
+}
+
+// SessionZone returns the session's time zone, or nil.
+func (env *Env) SessionZone() *pgvalue.Zone {
+	if env.sessionZone == nil {
+		env.sessionZone, _ = env.Store.Zone(store.ZoneName{Name: env.Probe.TimeZone, Setting: true}) // nil declines
+	}
+	return env.sessionZone
+}
+
+// NamedZone returns the zone that an operand of AT TIME ZONE stands for, or nil.
+func (env *Env) NamedZone(e *query.Expr) *pgvalue.Zone {
+	name, ok := env.Constant(e, pgvalue.Text)
+	if !ok || name.Null || !env.Probe.DefaultAbbreviations {
+		return nil
+	}
+	zone, err := env.Store.Zone(store.ZoneName{Name: name.Text})
+	// An abbreviation whose meaning has changed over the years follows rules of its own.
+	if err != nil || !zone.Fixed() && !strings.ContainsAny(name.Text, "/0123456789") && len(name.Text) <= 5 {
+		return nil
+	}
+	return zone
+}
+
+// Row is what the columns of a scan stand for during one evaluation.
+type Row struct {
+	Time     int64
+	Timeless bool
+	Keys     []store.Datum
+}
+
+// Term is a compiled expression. It keeps its result in itself, so it serves one goroutine.
+type Term struct {
+	Value
+	// run computes Value for a row; it is nil for a constant.
+	run func(*Row) bool
+	// order is how the text in it sorts.
+	order catalog.Order
+}
+
+// Eval leaves the term's value for a row in t.Value.
+func (t *Term) Eval(row *Row) bool { return t.run == nil || t.run(row) }
+
+func constant(v Value) *Term { return &Term{Value: v} }
+
+// strict makes a term that is NULL if any operand is, and otherwise what compute leaves in its result.
+// It is evaluated at once if the operands are constant.
+func strict(t pgvalue.Type, compute func(result *Value) bool, operands ...*Term) *Term {
+	term := &Term{Value: Value{Type: t}}
+	return fold(term, operands, func(row *Row) bool {
+		term.Null = false
+		for _, operand := range operands {
+			if !operand.Eval(row) {
+				return false
+			}
+			term.Null = term.Null || operand.Null
+		}
+		return term.Null || compute(&term.Value)
+	})
+}
+
+func fold(term *Term, operands []*Term, run func(*Row) bool) *Term {
+	for _, operand := range operands {
+		if operand == nil {
+			return nil
+		}
+		if operand.run != nil {
+			term.run = run
+		}
+	}
+	if term.run == nil && !run(nil) {
+		return nil
+	}
+	return term
+}
+
+// Constant evaluates an expression without columns, converted as for an argument of type t.
+func (env *Env) Constant(e *query.Expr, t pgvalue.Type) (Value, bool) {
+	if !e.Constant() {
+		return Value{}, false
+	}
+	if term := env.Coerce(env.Compile(e), t); term != nil {
+		return term.Value, true
+	}
+	return Value{}, false
+}
+
+// Compile prepares an expression over the time and keys of one scan. It returns nil to decline.
+func (env *Env) Compile(e *query.Expr) *Term {
+	if known := env.Known[e]; len(known) == 1 && e.Constant() {
+		return constant(known[0])
+	}
+	switch e.Kind {
+	case query.Literal:
+		return env.literal(e)
+	case query.Word:
+		if e.Type == pgvalue.Unknown {
+			return constant(Value{Type: e.Type, Text: e.Name})
+		}
+		return checked(env.parse(e.Type, e.Name))
+	case query.Null:
+		return constant(Value{Type: pgvalue.Unknown, Null: true})
+	case query.Param:
+		if e.Index < 0 || e.Index >= len(env.Params) {
+			return nil
+		}
+		p := env.Params[e.Index]
+		return checked(env.Decode(p.Type, p.Binary, p.Value))
+	case query.Time, query.Key:
+		return column(e)
+	case query.Cast:
+		return env.cast(e)
+	case query.Call:
+		return env.call(e)
+	case query.Operator:
+		return env.operator(e)
+	case query.And, query.Or, query.Not, query.IsNull:
+		return env.logic(e)
+	case query.In, query.Any:
+		return env.membership(e)
+	}
+	return nil
+}
+
+func checked(v Value, ok bool) *Term {
+	if !ok {
+		return nil
+	}
+	return constant(v)
+}
+
+func (env *Env) literal(e *query.Expr) *Term {
+	text := env.Text.Value(e.Index)
+	switch env.Text.Tokens[e.Index].Kind {
+	case sqlscan.String:
+		return constant(Value{Type: pgvalue.Unknown, Text: text})
+	case sqlscan.Int4:
+		return checked(env.parse(pgvalue.Int4, e.Name+text))
+	case sqlscan.Int8:
+		return checked(env.parse(pgvalue.Int8, e.Name+text))
+	}
+	return checked(env.parse(pgvalue.Numeric, e.Name+text))
+}
+
+func column(e *query.Expr) *Term {
+	term := &Term{Value: Value{Type: e.Type}}
+	if e.Kind == query.Time {
+		term.run = func(row *Row) bool {
+			term.Int, term.Null = row.Time, row.Timeless
+			return true
+		}
+		return term
+	}
+	term.order = e.Scan.Table.Keys[e.Index].Order
+	term.run = func(row *Row) bool {
+		key := &row.Keys[e.Index]
+		term.Int, term.Text, term.Null = key.Int, key.Text, key.Null
+		return true
+	}
+	return term
+}
+
+// Sortable reports whether a collation orders some text by its bytes.
+func Sortable(order catalog.Order, text string) bool {
+	return order == catalog.Bytewise || order == catalog.BytewiseOnASCII && !strings.ContainsFunc(text, func(c rune) bool { return c >= 0x80 })
+}

@@ -1,0 +1,174 @@
+package grain
+
+import (
+	"math"
+	"slices"
+
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/planner/internal/eval"
+	"github.com/wavesum/wavesum/planner/internal/query"
+)
+
+var mirrored = map[string]string{"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+// sides turns a comparison so that the time is on the left.
+func sides(e *query.Expr) (operator string, subject, bound *query.Expr) {
+	if e.Args[0].Inputs&query.OnTime == 0 {
+		return mirrored[e.Name], e.Args[1], e.Args[0]
+	}
+	return e.Name, e.Args[0], e.Args[1]
+}
+
+// Filter narrows the range by a condition that rows must meet. It reports whether the range now implies the
+// condition; otherwise the condition is made constant within each cell.
+func (g *Grain) Filter(e *query.Expr) (implied bool) {
+	switch {
+	case e.Kind == query.Not && e.Args[0].Kind == query.IsNull && g.isTime(e.Args[0].Args[0]):
+		g.Bounded = true
+		return true
+	case e.Kind != query.Operator || len(e.Args) != 2 || mirrored[e.Name] == "":
+		g.Keep(e)
+		return false
+	}
+	if operator, subject, bound := sides(e); g.isTime(subject) && bound.Constant() && operator != "<>" && bound.Kind != query.Null {
+		if term := g.env.Compile(bound); term != nil && (term.Type.IsInteger() && subject.Type.IsInteger() || eval.Common(subject.Type, term.Type) == subject.Type) {
+			if !term.Type.IsInteger() {
+				term = g.env.Convert(term, subject.Type)
+			}
+			if term != nil {
+				g.bound(operator, term.Value)
+				return true
+			}
+		}
+	}
+	g.compare(e, true)
+	return false
+}
+
+func (g *Grain) isTime(e *query.Expr) bool { return e.Kind == query.Time && e.Scan == g.scan }
+
+func (g *Grain) narrow(from, to int64) {
+	g.From, g.To, g.Bounded = max(g.From, from), min(g.To, to), true
+}
+
+func (g *Grain) bound(operator string, v eval.Value) {
+	switch at := v.Int; {
+	case v.Null, operator == "<" && at == math.MinInt64, operator == ">" && at == math.MaxInt64:
+		g.narrow(math.MaxInt64, math.MinInt64)
+	case operator == "=":
+		g.narrow(at, at)
+	case operator == "<":
+		g.narrow(math.MinInt64, at-1)
+	case operator == "<=":
+		g.narrow(math.MinInt64, at)
+	case operator == ">":
+		g.narrow(at+1, math.MaxInt64)
+	default:
+		g.narrow(at, math.MaxInt64)
+	}
+}
+
+// compare cuts where a comparison changes, and if it is required of every row also narrows the range.
+func (g *Grain) compare(e *query.Expr, required bool) {
+	operator, subject, bound := sides(e)
+	f := g.follow(subject)
+	if !f.running || bound.Inputs&^query.OnSeries != 0 {
+		g.settle(f)
+		g.Keep(bound)
+		return
+	}
+	original := f
+	floored := f.floor != nil
+	if floored {
+		g.settle(f)
+		if !required || f.opaque || !f.typ.IsTime() {
+			return
+		}
+	}
+	points, ok := g.points(&f, bound)
+	if !ok || f.modulus != 0 {
+		g.settle(original)
+		return
+	}
+	if !floored && len(points) > 0 {
+		g.cut(cut{clock: f.clock, points: points, within: f.within})
+	}
+	if !required || operator == "<>" || len(points) == 0 {
+		return
+	}
+	from, to := points[0], points[len(points)-1]
+	if floored {
+		// The value lies up to a cell behind the clock, give or take the offsets of zones.
+		from, to = from-2*pgvalue.Day, to+2*pgvalue.Day+original.floor.Longest()
+		f.clock = original.clock
+	}
+	switch operator {
+	case "<", "<=":
+		from = pgvalue.NegInfinity
+	case ">", ">=":
+		to = pgvalue.PosInfinity
+	}
+	g.narrow(f.clock.invert(from, to))
+}
+
+// points returns the ticks at which a comparison of f with a bound can change, first converting f to the
+// type of the comparison.
+func (g *Grain) points(f *form, bound *query.Expr) (points []int64, ok bool) {
+	values, known := g.env.Known[bound]
+	if term := g.env.Compile(bound); !known && term != nil && bound.Constant() {
+		if term.Type == pgvalue.Unknown {
+			term = g.env.Convert(term, f.typ)
+		}
+		if known = term != nil; known {
+			values = []eval.Value{term.Value}
+		}
+	}
+	if !known {
+		if bound.Source != nil {
+			g.Missing = append(g.Missing, Need{bound, f.typ})
+		}
+		return nil, false
+	}
+	for _, v := range values {
+		if v.Null || v.Type.IsTime() && pgvalue.Infinite(v.Int) {
+			// Infinite times have cells of their own. Nothing can be narrowed by such a bound.
+			return nil, len(values) == 1
+		}
+		at, ok := g.tick(f, v)
+		if !ok {
+			return nil, false
+		}
+		points = append(points, at, at+1)
+	}
+	slices.Sort(points)
+	return slices.Compact(points), true
+}
+
+func (g *Grain) tick(f *form, v eval.Value) (int64, bool) {
+	if f.typ.IsNumber() {
+		if v.Type.IsInteger() {
+			v.Number = pgvalue.Decimal{Small: v.Int}
+		}
+		n := v.Number
+		if !v.Type.IsInteger() && v.Type != pgvalue.Numeric || n.Class != pgvalue.Finite || n.Big != nil || f.rounded || f.typ == pgvalue.Float8 && n.Scale > 0 {
+			return 0, false
+		}
+		scaled, ok := pgvalue.Mul(n.Small, f.per)
+		return pgvalue.FloorDiv(scaled, pgvalue.Pow10[n.Scale]), ok && scaled < math.MaxInt64
+	}
+	if !f.typ.IsTime() || !v.Type.IsTime() {
+		return 0, false
+	}
+	at, ok := eval.Micros(v.Type, v.Int)
+	switch {
+	case f.floor != nil:
+	case v.Type == pgvalue.Timestamptz:
+		*f = g.instant(*f, g.env.SessionZone())
+	case f.typ == pgvalue.Timestamptz:
+		zone := g.env.SessionZone()
+		if ok = ok && zone != nil; ok {
+			at, ok = zone.Instant(at)
+		}
+	}
+	return at, ok && f.running
+}

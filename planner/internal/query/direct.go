@@ -1,0 +1,65 @@
+package query
+
+import (
+	"slices"
+
+	pg "github.com/pganalyze/pg_query_go/v6"
+)
+
+// Direct is a statement that is one plain aggregation. Its values are the Groups, then the Aggregates.
+type Direct struct {
+	// Groups are key columns and expressions over the time.
+	Groups []*Expr
+	// Aggregates have no argument, or one that is a value column or the time.
+	Aggregates []*Expr
+	// Outputs index the values.
+	Outputs []int
+	Orders  []Order
+	// Limit and Offset may be nil.
+	Limit, Offset *Expr
+}
+
+// Order is an item of ORDER BY.
+type Order struct {
+	Value                  int
+	Descending, NullsFirst bool
+}
+
+// direct returns nil if the aggregation has anything in it that is better left to Postgres.
+func (a *analyzer) direct(stmt *pg.SelectStmt, l *level) *Direct {
+	if stmt.LimitOption == pg.LimitOption_LIMIT_OPTION_WITH_TIES {
+		return nil
+	}
+	d := &Direct{Groups: l.groups, Limit: l.limit, Offset: l.offset}
+	for _, group := range l.groups {
+		if group.Kind != Key && group.Inputs != OnTime {
+			return nil
+		}
+	}
+	plain := true
+	value := func(e *Expr) int {
+		if e.Kind == Aggregate && e.Name == "count" && len(e.Args) == 1 && e.Args[0].Kind == Literal {
+			e = &Expr{Kind: Aggregate, Name: e.Name, Scan: e.Scan}
+		}
+		if i := slices.IndexFunc(slices.Concat(d.Groups, d.Aggregates), func(known *Expr) bool { return equal(a.text, known, e) }); i >= 0 {
+			return i
+		}
+		plain = plain && e.Kind == Aggregate &&
+			(len(e.Args) == 0 || e.Args[0].Kind == Value || e.Args[0].Kind == Time && slices.Contains([]string{"min", "max", "count"}, e.Name))
+		d.Aggregates = append(d.Aggregates, e)
+		return len(d.Groups) + len(d.Aggregates) - 1
+	}
+	for _, target := range l.targets {
+		d.Outputs = append(d.Outputs, value(target.expr))
+	}
+	for i, e := range l.orders {
+		by := stmt.SortClause[i].GetSortBy()
+		order := Order{Value: value(e), Descending: by.SortbyDir == pg.SortByDir_SORTBY_DESC}
+		order.NullsFirst = by.SortbyNulls == pg.SortByNulls_SORTBY_NULLS_FIRST || order.Descending && by.SortbyNulls != pg.SortByNulls_SORTBY_NULLS_LAST
+		d.Orders = append(d.Orders, order)
+	}
+	if !plain {
+		return nil
+	}
+	return d
+}

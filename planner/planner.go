@@ -1,0 +1,89 @@
+package planner
+
+import (
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"github.com/wavesum/wavesum/internal/store"
+	"github.com/wavesum/wavesum/planner/internal/query"
+	"github.com/wavesum/wavesum/planner/internal/sqlscan"
+)
+
+// Bounds of the cache of shapes, which starts over when it is full.
+const (
+	maxShapes     = 4096
+	maxShapeBytes = 2 << 20
+)
+
+// Planner plans for the tables of one store. It is safe for concurrent use.
+type Planner struct {
+	store *store.Store
+	cache atomic.Pointer[cache]
+}
+
+// New returns a planner over a store.
+func New(s *store.Store) *Planner { return &Planner{store: s} }
+
+// cache holds what is known under one catalog.
+type cache struct {
+	catalog *store.Catalog
+	// obstacle is set instead of the catalog while the store has none.
+	obstacle error
+	// route is that of a statement which the sieve lets pass.
+	route string
+	// sieve catches the names of the tracked tables and their views, and our own.
+	sieve sqlscan.Sieve
+
+	mu     sync.RWMutex
+	shapes map[string]*shape
+	bytes  int
+	// arguments holds the argument lists of EXECUTE, by shape.
+	arguments map[string]*query.Analysis
+}
+
+var errUntracked = errors.New("the statement reads no tracked table")
+
+func relayRoute(reason error) string { return "postgres: " + reason.Error() }
+
+func (p *Planner) current() *cache {
+	catalog, obstacle := p.store.Catalog()
+	if c := p.cache.Load(); c != nil && c.catalog == catalog && errors.Is(c.obstacle, obstacle) {
+		return c
+	}
+	c := &cache{catalog: catalog, obstacle: obstacle, route: relayRoute(errUntracked), shapes: map[string]*shape{}}
+	c.sieve.Add("last_route")
+	if obstacle != nil {
+		c.route = relayRoute(obstacle)
+	} else {
+		for _, table := range catalog.Tables {
+			c.sieve.Add(table.Name)
+		}
+		for _, view := range catalog.Views {
+			c.sieve.Add(view.Name)
+		}
+	}
+	p.cache.Store(c)
+	return c
+}
+
+// shapeOf returns what is known of the statements that differ from a SELECT only in their literals.
+func (c *cache) shapeOf(text *sqlscan.Text) *shape {
+	var buffer [1024]byte
+	key := text.AppendShape(buffer[:0])
+	c.mu.RLock()
+	s := c.shapes[string(key)]
+	c.mu.RUnlock()
+	if s != nil {
+		return s
+	}
+	s = newShape(c.catalog, text)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.bytes += len(key); len(c.shapes) >= maxShapes || c.bytes > maxShapeBytes {
+		clear(c.shapes)
+		c.bytes = len(key)
+	}
+	c.shapes[string(key)] = s
+	return s
+}

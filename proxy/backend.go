@@ -1,0 +1,202 @@
+package proxy
+
+import (
+	"encoding/binary"
+	"errors"
+
+	"github.com/wavesum/wavesum/internal/exchange"
+	"github.com/wavesum/wavesum/internal/mvcc"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/proxy/internal/wire"
+)
+
+func typesOf(params []exchange.Param) []pgvalue.Type {
+	types := make([]pgvalue.Type, len(params))
+	for i, p := range params {
+		types[i] = p.Type
+	}
+	return types
+}
+
+func textParam(text string) exchange.Param { return exchange.Param{Value: []byte(text)} }
+
+// Resolve implements exchange.Backend.
+func (b *borrowed) Resolve(name string) (uint32, error) {
+	b.call("wavesum:resolve", "SELECT pg_catalog.to_regclass($1)", textParam(name))
+	row, err := b.row()
+	if err != nil || len(row[0]) != 4 {
+		return 0, err
+	}
+	return binary.BigEndian.Uint32(row[0]), nil
+}
+
+// accessSQL takes parallel arrays. For another role than the session's, any row security at all is too much.
+const accessSQL = `SELECT pg_catalog.bool_and(COALESCE(
+	(name IS NULL OR pg_catalog.to_regclass(name)::pg_catalog.oid OPERATOR(pg_catalog.=) relation) AND CASE
+		WHEN role OPERATOR(pg_catalog.<>) 0::pg_catalog.oid THEN pg_catalog.has_table_privilege(role, relation, 'SELECT')
+			AND NOT (SELECT relrowsecurity FROM pg_catalog.pg_class WHERE oid OPERATOR(pg_catalog.=) relation)
+		WHEN pg_catalog.row_security_active(relation) THEN false
+		WHEN attribute OPERATOR(pg_catalog.>) 0 THEN pg_catalog.has_column_privilege(relation, attribute, 'SELECT')
+		WHEN attribute OPERATOR(pg_catalog.<) 0 THEN pg_catalog.has_any_column_privilege(relation, 'SELECT')
+		ELSE pg_catalog.has_table_privilege(relation, 'SELECT') END, false))
+FROM (SELECT pg_catalog.unnest($1::pg_catalog.text[]), pg_catalog.unnest($2::pg_catalog.oid[]),
+             pg_catalog.unnest($3::pg_catalog.oid[]), pg_catalog.unnest($4::pg_catalog.int2[])) AS access(name, relation, role, attribute)`
+
+// Allowed implements exchange.Backend.
+func (b *borrowed) Allowed(accesses []exchange.Access) (bool, error) {
+	const oid = 26
+	arrays := []pgvalue.Array{{Element: pgvalue.Text}, {Element: oid}, {Element: oid}, {Element: pgvalue.Int2}}
+	for _, a := range accesses {
+		name := func(dst []byte) []byte { return append(dst, a.Name...) }
+		if a.Name == "" {
+			name = nil
+		}
+		arrays[0].Append(name)
+		arrays[1].Append(func(dst []byte) []byte { return binary.BigEndian.AppendUint32(dst, a.OID) })
+		arrays[2].Append(func(dst []byte) []byte { return binary.BigEndian.AppendUint32(dst, a.Role) })
+		arrays[3].Append(func(dst []byte) []byte { return binary.BigEndian.AppendUint16(dst, uint16(a.Column)) })
+	}
+	var params []exchange.Param
+	for i := range arrays {
+		params = append(params, exchange.Param{Binary: true, Value: arrays[i].Bytes()})
+	}
+	b.call("wavesum:access", accessSQL, params...)
+	row, err := b.row()
+	return err == nil && isTrue(row[0]), err
+}
+
+func isTrue(value []byte) bool { return len(value) == 1 && value[0] == 1 }
+
+// Describe implements exchange.Backend.
+func (b *borrowed) Describe(sql string, types []pgvalue.Type) (*exchange.Description, error) {
+	b.parse(ownStatement, sql, types)
+	b.queue('D').Object('D', 'S', ownStatement)
+	b.queue('C').Object('C', 'S', ownStatement)
+	replies, err := b.exchange()
+	if r, ok := errors.AsType[*refusal](err); ok {
+		r.positioned = true
+	}
+	return describedIn(replies), err
+}
+
+func describedIn(replies []byte) *exchange.Description {
+	d := &exchange.Description{}
+	for message := range wire.Messages(replies) {
+		switch message[0] {
+		case 't':
+			body := wire.Body(message)
+			d.Params = body.Types(nil)
+		case 'T':
+			d.Fields = wire.Fields(message)
+		}
+	}
+	return d
+}
+
+type checkedDescription struct {
+	*exchange.Description
+	source   string
+	activity uint64
+}
+
+// Prepared implements exchange.Backend.
+func (b *borrowed) Prepared(name, source string) (*exchange.Description, error) {
+	activity := b.conn.ledger.view().activity
+	if known := b.descriptions[name]; known.source == source && known.activity == activity && known.Description != nil {
+		return known.Description, nil
+	}
+	d, err := b.describePrepared(name, source)
+	if err == nil {
+		if b.descriptions == nil || len(b.descriptions) > 256 {
+			b.descriptions = map[string]checkedDescription{}
+		}
+		b.descriptions[name] = checkedDescription{d, source, activity}
+	}
+	return d, err
+}
+
+const sourceSQL = `SELECT statement OPERATOR(pg_catalog.=) $2 FROM pg_catalog.pg_prepared_statement() WHERE name OPERATOR(pg_catalog.=) $1`
+
+// describePrepared fails as running the statement would if it is gone, or if its result's types have changed.
+func (b *borrowed) describePrepared(name, source string) (*exchange.Description, error) {
+	b.queue('D').Object('D', 'S', name)
+	if name != "" {
+		b.call("wavesum:source", sourceSQL, textParam(name), textParam(source))
+	}
+	row, err := b.row()
+	if err == nil && name != "" && (len(row) == 0 || !isTrue(row[0])) {
+		err = errUnknownStatement
+	}
+	return describedIn(b.conn.captured), err
+}
+
+// Evaluate implements exchange.Backend.
+func (b *borrowed) Evaluate(queries []exchange.Query) ([]exchange.Column, error) {
+	for _, q := range queries {
+		b.parse(ownStatement, q.SQL, typesOf(q.Params))
+		b.queue('D').Object('D', 'S', ownStatement)
+		b.run(ownStatement, q.Params)
+	}
+	b.queue('C').Object('C', 'S', ownStatement)
+	replies, err := b.exchange()
+	var columns []exchange.Column
+	for message := range wire.Messages(append([]byte(nil), replies...)) {
+		switch message[0] {
+		case 'T':
+			columns = append(columns, exchange.Column{Type: wire.Fields(message)[0].Type})
+		case 'D':
+			last := &columns[len(columns)-1]
+			last.Values = wire.Row(last.Values, message)
+		}
+	}
+	return columns, err
+}
+
+// Substitute implements exchange.Backend. It binds the client's own portal, so that whatever the client does
+// with that later needs no help from us.
+func (b *borrowed) Substitute(q exchange.Query, report bool) (fields []exchange.Field, after mvcc.Snapshot, err error) {
+	portal := b.target.portal
+	if b.target.simple {
+		portal = ownPortal
+	}
+	b.parse(ownStatement, q.SQL, typesOf(q.Params))
+	b.queue('B').Bind(portal, ownStatement, q.Params, b.formats)
+	b.queue('D').Object('D', 'P', portal)
+	if b.target.execute {
+		b.queue('E').Execute(portal, b.target.limit)
+	}
+	if b.target.simple {
+		b.queue('C').Object('C', 'P', portal)
+	}
+	b.queue('C').Object('C', 'S', ownStatement)
+	// Our own transaction has nothing to undo, so its COMMIT need not wait for the planner's verdict.
+	committing := b.held && b.place == isolated
+	if report {
+		b.call(glanceName, glanceSQL)
+	} else if committing {
+		b.release()
+	}
+	row, err := b.row()
+	if err != nil {
+		return nil, after, err
+	}
+	b.held, b.bound = b.held && !committing, !b.target.simple
+	if report {
+		after, err = mvcc.Decode(row[0])
+	}
+	b.rows = b.rows[:0]
+	for message := range wire.Messages(b.conn.captured) {
+		switch kind := message[0]; {
+		case kind == 'T':
+			fields = wire.Fields(message)
+		case kind == 'D' && b.target.execute:
+			b.rows = append(b.rows, message...)
+		case kind == 'C':
+			b.tag = string(message[wire.HeaderSize : len(message)-1])
+			return fields, after, err
+		case kind == 's':
+			return fields, after, err
+		}
+	}
+	return fields, after, err
+}

@@ -1,0 +1,197 @@
+package proxy
+
+import (
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+
+	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/wavesum/wavesum/planner"
+	"github.com/wavesum/wavesum/proxy/internal/wire"
+)
+
+// conn is one client and its backend.
+type conn struct {
+	server          *Server
+	client, backend net.Conn
+	target          *pgconn.FallbackConfig
+	session         *planner.Session
+	ledger          ledger
+	// writing is held for each write to the client, which both goroutines make.
+	writing sync.Mutex
+	// loggedIn closes at the first ReadyForQuery, and hungUp when no more replies will come.
+	loggedIn, hungUp chan struct{}
+	// cancelled holds a cancel request that came since the current statement began.
+	cancelled atomic.Pointer[[]byte]
+
+	// These belong to relayReplies.
+	relayed    wire.Buffer
+	challenged bool
+	key        string
+	// These pass from relayReplies to relayRequests with the ledger's signal.
+	captured, handed wire.Buffer
+	overflowed       bool
+
+	// The rest belongs to relayRequests.
+	requests *wire.Reader
+	// outbound holds messages for the backend, and answers our own for the client.
+	outbound, answers wire.Buffer
+	batch
+	statements
+	borrowed borrowed
+}
+
+// batch is the state of the client's messages since its last Sync or Query.
+type batch struct {
+	// active says that a portal has been bound, and unsynced that the backend has had any message.
+	active, unsynced bool
+	// discarding drops the client's messages up to its Sync, as Postgres would after an error.
+	discarding bool
+	// timed waits for the Execute of the portal just bound.
+	timed timing
+}
+
+func newConn(server *Server, client, backend net.Conn) *conn {
+	c := &conn{server: server, client: client, backend: backend, loggedIn: make(chan struct{}), hungUp: make(chan struct{})}
+	c.ledger.status, c.ledger.settled = idle, make(chan struct{}, 1)
+	c.requests = wire.NewReader(client, c.flush)
+	c.borrowed.conn = c
+	return c
+}
+
+func (c *conn) run() error {
+	go func() {
+		defer close(c.hungUp)
+		defer c.client.Close()
+		defer c.backend.Close()
+		defer func() { c.server.unregister(c.key) }()
+		c.server.guard(c.client, c.relayReplies)
+	}()
+	err := c.relayRequests()
+	if errors.Is(err, wire.ErrMalformed) {
+		c.answers.Report('E', "FATAL", "08P01", "wavesum: invalid message length")
+		_ = c.writeClient(&c.answers) // the connection ends either way
+	}
+	// A client that has only finished sending still gets its replies.
+	if half, ok := c.backend.(interface{ CloseWrite() error }); !ok || !errors.Is(err, io.EOF) || half.CloseWrite() != nil {
+		c.backend.Close()
+		c.client.Close()
+	}
+	<-c.hungUp
+	return err
+}
+
+// flush sends what is buffered. Our answers go first, or the backend's replies to later messages could overtake them.
+func (c *conn) flush() error {
+	if err := c.writeClient(&c.answers); err != nil {
+		return err
+	}
+	return c.flushOutbound()
+}
+
+func (c *conn) flushOutbound() error {
+	if len(c.outbound) == 0 {
+		return nil
+	}
+	_, err := c.backend.Write(c.outbound)
+	c.outbound.Reset()
+	return err
+}
+
+// relayRequests passes the client's messages to the backend, apart from those that the proxy answers.
+func (c *conn) relayRequests() error {
+	for loggedIn := false; ; {
+		kind, size, err := c.requests.Header(0)
+		if err != nil {
+			return err
+		}
+		if !loggedIn && kind != 'p' {
+			if err := c.awaitLogin(); err != nil {
+				return err
+			}
+			loggedIn = true
+		}
+		if err := c.handle(kind, size); err != nil {
+			return err
+		}
+	}
+}
+
+// awaitLogin holds back a client that sends statements before we know that it may.
+func (c *conn) awaitLogin() error {
+	if err := c.flush(); err != nil {
+		return err
+	}
+	select {
+	case <-c.loggedIn:
+		return nil
+	case <-c.hungUp:
+		return net.ErrClosed
+	}
+}
+
+func (c *conn) handle(kind byte, size int) error {
+	if c.discarding && kind != 'S' && kind != 'X' {
+		return c.requests.Skip(size)
+	}
+	switch kind {
+	case 'Q':
+		return c.query(size)
+	case 'P':
+		return c.parse(size)
+	case 'B':
+		return c.bind(size)
+	case 'D', 'E', 'C':
+		return c.touch(kind, size)
+	case 'S', 'F':
+		c.endBatch()
+		if kind == 'F' {
+			c.borrowed.forgetProbe()
+		}
+		c.ledger.push(request{kind: kind})
+	case 'c', 'f':
+		c.ledger.push(request{kind: copyEnd})
+	}
+	return c.pass(size)
+}
+
+func (c *conn) endBatch() {
+	c.batch = batch{}
+	c.serial++
+}
+
+// forward relays the next message and expects its reply.
+func (c *conn) forward(r request, size int) error {
+	c.ledger.push(r)
+	return c.pass(size)
+}
+
+// pass copies the next message to the backend. Reading flushes, so a large one streams through.
+func (c *conn) pass(size int) error {
+	for size > 0 {
+		chunk, err := c.requests.Chunk(size)
+		if err != nil {
+			return err
+		}
+		c.outbound, size = append(c.outbound, chunk...), size-len(chunk)
+	}
+	return nil
+}
+
+// settle waits until the backend has answered everything that it has been sent.
+func (c *conn) settle() error {
+	waiting := c.ledger.await()
+	if err := c.flush(); err != nil || !waiting {
+		return err
+	}
+	select {
+	case <-c.ledger.settled:
+		c.answers = append(c.answers, c.handed...)
+		return nil
+	case <-c.hungUp:
+		return net.ErrClosed
+	}
+}

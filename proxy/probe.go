@@ -1,0 +1,215 @@
+package proxy
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/wavesum/wavesum/internal/exchange"
+	"github.com/wavesum/wavesum/internal/mvcc"
+	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/internal/store"
+)
+
+// A glance reads only what changes by itself. While the snapshot stays the same nothing has committed, so
+// neither has a grant, and the rest of the last probe still holds.
+const (
+	glanceName = "wavesum:glance"
+	glanceSQL  = "SELECT pg_catalog.pg_current_snapshot(), pg_catalog.now()"
+	// A reload of the server's configuration changes settings without a commit, and is as prompt as this.
+	glanceFor = 100 * time.Millisecond
+)
+
+// The probe's columns, after those of the glance.
+const (
+	probeWritten = 2 + iota
+	probeServerStart
+	probeRole
+	probeSchemas
+	probeResolved
+	probeReadable
+	probeRowSecurity
+	probeSettings
+)
+
+var probedSettings = []string{
+	"transaction_isolation", "default_transaction_isolation", "timezone", "datestyle", "extra_float_digits", "client_encoding",
+	"standard_conforming_strings", "timezone_abbreviations", "wavesum.enabled", "wavesum.max_staleness",
+}
+
+// probeSQL cannot fail where the statement itself would not, and no name in it depends on search_path.
+var probeSQL = func() string {
+	sql := glanceSQL + `, pg_catalog.pg_current_xact_id_if_assigned(), pg_catalog.pg_postmaster_start_time(), CURRENT_USER,
+		pg_catalog.current_schemas(true), pg_catalog.to_regclass($1), pg_catalog.has_table_privilege($2::pg_catalog.oid, 'SELECT'),
+		pg_catalog.row_security_active($2)`
+	for _, name := range probedSettings {
+		sql += ", pg_catalog.current_setting('" + name + "', true)"
+	}
+	return sql
+}()
+
+// probes remembers the last probe for as long as the client sends nothing that the backend runs.
+type probes struct {
+	last     *exchange.Probe
+	relation exchange.Relation
+	// taken is when it was, and confirmed when its snapshot was last found to be the current one.
+	taken, confirmed time.Time
+	// repeatable says that its transaction keeps one snapshot.
+	repeatable bool
+	// moving says that the snapshot had changed last time, so that a glance would be wasted.
+	moving   bool
+	previous mvcc.Snapshot
+	place    place
+}
+
+func (p *probes) forgetProbe() { p.last = nil }
+
+// Probe implements exchange.Backend.
+func (b *borrowed) Probe(relation exchange.Relation, hold bool) (*exchange.Probe, error) {
+	known := b.last != nil && b.relation == relation && b.probes.place == b.place && b.place != pipelined
+	if age := time.Since(b.confirmed); known && !hold && age < min(b.last.MaxStaleness, store.Retention/2) {
+		probe := *b.last
+		if probe.Aged = false; b.place == isolated {
+			probe.Now += age.Microseconds()
+		}
+		b.role = probe.Role
+		return &probe, nil
+	}
+	if hold {
+		b.hold()
+	}
+	glanced, err := false, error(nil)
+	if known && !b.moving && time.Since(b.taken) < glanceFor && (b.place == isolated || !b.repeatable) {
+		glanced, err = b.glance()
+	}
+	if !glanced && err == nil {
+		err = b.probe(relation)
+	}
+	if r, ok := errors.AsType[*refusal](err); ok && r.code == "26000" && b.place == isolated {
+		return nil, errDeallocated
+	} else if err != nil {
+		return nil, err
+	}
+	probe := b.last
+	probe.Aged = b.repeatable && b.place != isolated
+	probe.Shared, probe.Guarded = probe.Aged || b.held && b.place == isolated, b.held
+	b.role = probe.Role
+	return probe, nil
+}
+
+// readGlance reads the first columns, and notes whether the snapshot has moved.
+func (b *borrowed) readGlance(probe *exchange.Probe, row [][]byte, asked time.Time) (err error) {
+	probe.Snapshot, err = mvcc.Decode(row[0])
+	probe.Now = int64(binary.BigEndian.Uint64(row[1]))
+	b.moving = !b.previous.Covers(probe.Snapshot)
+	b.previous, b.confirmed = probe.Snapshot, asked
+	return err
+}
+
+func (b *borrowed) glance() (bool, error) {
+	asked := time.Now()
+	b.call(glanceName, glanceSQL)
+	row, err := b.row()
+	if err == nil {
+		err = b.readGlance(b.last, row, asked)
+	}
+	return !b.moving, err
+}
+
+func (b *borrowed) probe(relation exchange.Relation) error {
+	asked := time.Now()
+	b.last = nil
+	b.call("wavesum:probe", probeSQL, textParam(relation.Name), exchange.Param{Binary: true, Value: binary.BigEndian.AppendUint32(nil, relation.OID)})
+	row, err := b.row()
+	if err != nil {
+		return err
+	}
+	probe := &exchange.Probe{
+		ServerStart: int64(binary.BigEndian.Uint64(row[probeServerStart])), Role: string(row[probeRole]),
+		Readable: isTrue(row[probeReadable]), RowSecurity: isTrue(row[probeRowSecurity]),
+	}
+	if err := b.readGlance(probe, row, asked); err != nil {
+		return err
+	}
+	if row[probeResolved] != nil {
+		probe.Resolved = binary.BigEndian.Uint32(row[probeResolved])
+	}
+	const name = 19
+	schemas, _ := pgvalue.DecodeArray(name, row[probeSchemas])
+	for _, schema := range schemas {
+		probe.Schemas = append(probe.Schemas, string(schema))
+	}
+	b.readSettings(probe, func(name string) string {
+		for i, known := range probedSettings {
+			if known == name {
+				return string(row[probeSettings+i])
+			}
+		}
+		panic("setting " + name + " is not probed")
+	})
+	if row[probeWritten] != nil {
+		probe.Obstacle = "the transaction has written"
+	}
+	b.last, b.relation, b.taken, b.probes.place = probe, relation, asked, b.place
+	return nil
+}
+
+func (b *borrowed) readSettings(probe *exchange.Probe, setting func(string) string) {
+	isolation := setting("transaction_isolation")
+	if b.place == isolated {
+		isolation = setting("default_transaction_isolation") // ours may stand in for it
+	}
+	b.repeatable = isolation == "repeatable read"
+	probe.TimeZone, probe.ClientEncoding = setting("timezone"), setting("client_encoding")
+	probe.ISODates, probe.StandardStrings = strings.HasPrefix(setting("datestyle"), "ISO"), setting("standard_conforming_strings") == "on"
+	probe.DefaultAbbreviations = setting("timezone_abbreviations") == "Default"
+	probe.FloatDigits, _ = strconv.Atoi(setting("extra_float_digits")) // Postgres has checked it
+	s := b.conn.ledger.view()
+	// A change within a pipeline is reported only at its end.
+	if probe.Settings = s.settings; s.timeZone != probe.TimeZone || s.dateStyle != setting("datestyle") {
+		probe.Settings++
+	}
+	enabled, err := parseSwitch("wavesum.enabled", setting("wavesum.enabled"), true)
+	if err == nil {
+		probe.MaxStaleness, err = parseStaleness(setting("wavesum.max_staleness"))
+	}
+	switch {
+	case err != nil:
+		probe.Obstacle = err.Error()
+	case !enabled:
+		probe.Obstacle = "wavesum.enabled is off"
+	case isolation == "serializable":
+		probe.Obstacle = "the transaction is serializable"
+	}
+}
+
+func parseSwitch(name, value string, unset bool) (bool, error) {
+	switch strings.ToLower(value) {
+	case "":
+		return unset, nil
+	case "on", "true", "yes", "1", "t", "y":
+		return true, nil
+	case "off", "false", "no", "0", "f", "n":
+		return false, nil
+	}
+	return false, fmt.Errorf("%s must be on or off", name)
+}
+
+// parseStaleness reads a time as Postgres reads its own settings: a bare number is milliseconds.
+func parseStaleness(value string) (time.Duration, error) {
+	if value == "" {
+		return 0, nil
+	}
+	if _, bare := pgvalue.ParseDecimal(value); bare {
+		value += "ms"
+	}
+	interval, ok := pgvalue.ParseDuration(value)
+	micros, fixed := interval.Fixed()
+	if !ok || !fixed || micros < 0 {
+		return 0, errors.New("wavesum.max_staleness must be a time such as 500ms or 1s")
+	}
+	return time.Duration(min(micros, pgvalue.Day)) * time.Microsecond, nil
+}

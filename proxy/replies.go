@@ -1,0 +1,145 @@
+package proxy
+
+import (
+	"time"
+
+	"github.com/wavesum/wavesum/proxy/internal/wire"
+)
+
+const (
+	// maxCaptured bounds the result of one of the proxy's own queries.
+	maxCaptured = 64 << 20
+	// inspected is how much of a reply the ledger gets to see.
+	inspected = 1024
+)
+
+// relayReplies passes the backend's messages to the client, apart from those that answer the proxy.
+func (c *conn) relayReplies() error {
+	backend := wire.NewReader(c.backend, c.flushRelayed)
+	if err := c.relayLogin(backend); err != nil {
+		return err
+	}
+	rows, known := forward, false
+	for {
+		kind, size, err := backend.Header(0)
+		if err != nil {
+			return err
+		}
+		var o outcome
+		if kind == 'D' || kind == 'd' {
+			if !known {
+				rows, known = c.ledger.rowFate(), true
+			}
+			o.fate = rows
+		} else {
+			start, err := backend.Peek(min(size, inspected))
+			if err != nil {
+				return err
+			}
+			o, known = c.ledger.account(start), false
+		}
+		if err := c.dispose(backend, size, o.fate); err != nil {
+			return err
+		}
+		if t := o.timed; t.statement != nil {
+			c.session.Record(t.statement, t.role, t.route, time.Since(t.started))
+		}
+		if o.wake {
+			// The other goroutine sends these along with its own answer, in one write.
+			c.handed, c.relayed = c.relayed, c.handed[:0]
+			c.ledger.settled <- struct{}{}
+		}
+	}
+}
+
+func (c *conn) relayLogin(backend *wire.Reader) error {
+	for {
+		kind, size, err := backend.Header(0)
+		if err != nil {
+			return err
+		}
+		if size > maxCaptured {
+			return wire.ErrMalformed
+		}
+		message, err := backend.Peek(size)
+		if err != nil {
+			return err
+		}
+		backend.Discard(size)
+		switch kind {
+		case 'R':
+			if err := c.authenticate(message); err != nil {
+				return err
+			}
+			continue
+		case 'K':
+			c.key = string(message[wire.HeaderSize:])
+			c.server.register(c.key, c)
+		case 'S':
+			c.ledger.account(message)
+		}
+		if c.relayed = append(c.relayed, message...); kind == 'Z' {
+			if err := c.client.SetDeadline(time.Time{}); err != nil {
+				return err
+			}
+			// Flushed first, as an answer of ours could otherwise overtake it.
+			err := c.flushRelayed()
+			close(c.loggedIn)
+			return err
+		}
+	}
+}
+
+func (c *conn) dispose(backend *wire.Reader, size int, f fate) error {
+	if f == capture && len(c.captured)+size > maxCaptured {
+		f, c.overflowed = drop, true
+	}
+	destination := &c.relayed
+	switch {
+	case f == drop:
+		return backend.Skip(size)
+	case f == capture:
+		destination = &c.captured
+	case size > wire.BufferSize:
+		return c.streamToClient(backend, size)
+	}
+	message, err := backend.Peek(size)
+	if err == nil {
+		*destination = append(*destination, message...)
+		backend.Discard(size)
+	}
+	return err
+}
+
+// streamToClient relays a large message piece by piece, with nothing of ours in between.
+func (c *conn) streamToClient(backend *wire.Reader, size int) error {
+	if err := c.flushRelayed(); err != nil {
+		return err
+	}
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	for size > 0 {
+		chunk, err := backend.Chunk(size)
+		if err == nil {
+			_, err = c.client.Write(chunk)
+		}
+		if err != nil {
+			return err
+		}
+		size -= len(chunk)
+	}
+	return nil
+}
+
+func (c *conn) flushRelayed() error { return c.writeClient(&c.relayed) }
+
+func (c *conn) writeClient(messages *wire.Buffer) error {
+	if len(*messages) == 0 {
+		return nil
+	}
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	_, err := c.client.Write(*messages)
+	messages.Reset()
+	return err
+}
