@@ -12,6 +12,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
+
+	"github.com/wavesum/wavesum/compressed"
 )
 
 // Source is something that can be read twice, with the same rows each time: once to infer types and once to load.
@@ -188,6 +190,12 @@ func (r *fileRows) sniff(content io.Reader, options *Options) (records, error) {
 		unzipped := io.NopCloser(bzip2.NewReader(in))
 		r.closers = append(r.closers, unzipped)
 		return r.sniff(unzipped, options)
+	case starts(compressed.IPzipMagic) && len(head) > 4 && head[4] < '\t' && !nested:
+		unpacked := io.NopCloser(compressed.UnpackIPzip(in))
+		r.closers = append(r.closers, unpacked)
+		return r.sniff(unpacked, options)
+	case isCapture(head):
+		return newCapture(in), nil
 	case starts("PK\x03\x04"), starts("\xd0\xcf\x11\xe0"):
 		return nil, errors.New("is a zip archive or a spreadsheet; unpack it, or save it as CSV")
 	case starts("PAR1\x15"), starts("\xfd7zXZ"):
