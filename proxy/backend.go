@@ -178,6 +178,7 @@ func (b *borrowed) Substitute(q exchange.Query, report bool) (fields []exchange.
 	}
 	row, err := b.row()
 	if err != nil {
+		b.keepPreface()
 		return nil, after, err
 	}
 	b.held, b.bound = b.held && !committing, !b.target.simple
@@ -199,4 +200,20 @@ func (b *borrowed) Substitute(q exchange.Query, report bool) (fields []exchange.
 		}
 	}
 	return fields, after, err
+}
+
+// keepPreface keeps the replies that came before a substitute's error, in case that becomes the statement's.
+func (b *borrowed) keepPreface() {
+	described := false
+	for message := range wire.Messages(b.conn.captured) {
+		kind := message[0]
+		if (kind == 'T' || kind == 'n') && !described {
+			if described = true; !b.target.simple {
+				b.rows.Message('2')
+			}
+		}
+		if kind == 'D' || b.target.describe && (kind == 'T' || kind == 'n' && !b.target.simple) {
+			b.rows = append(b.rows, message...)
+		}
+	}
 }

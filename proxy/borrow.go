@@ -74,6 +74,7 @@ type borrowed struct {
 
 func (b *borrowed) begin(p place, t target, formats []int16) {
 	b.place, b.target, b.formats, b.held, b.bound, b.role, b.tag = p, t, formats, false, false, "", ""
+	b.rows.Reset()
 }
 
 func (b *borrowed) queue(kind byte) *wire.Buffer {
@@ -227,7 +228,6 @@ func (b *borrowed) giveUp(cause error) (answered bool, err error) {
 		return false, failure.error
 	}
 	b.forgetProbe()
-	b.rows.Reset()
 	r, refused := errors.AsType[*refusal](cause)
 	skipped := errors.Is(cause, errSkipped)
 	final := refused && (finalCodes[r.code] || b.place != isolated && !b.held)
@@ -244,6 +244,7 @@ func (b *borrowed) giveUp(cause error) (answered bool, err error) {
 	case final && r.positioned:
 		c.answers = append(c.answers, r.response...)
 	case final:
+		c.answers = append(c.answers, b.rows...)
 		c.answers.ErrorWithoutPosition(r.response)
 	}
 	if final {
