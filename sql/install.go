@@ -30,6 +30,14 @@ func script(version int) (string, bool) {
 	return statements, err == nil
 }
 
+// Version returns the version of the schema that this program works with.
+func Version() (version int) {
+	for found := true; found; version++ {
+		_, found = script(version + 1)
+	}
+	return version - 1
+}
+
 // Install creates or upgrades schema wavesum in one transaction, and returns its version.
 func Install(ctx context.Context, conn *pgx.Conn) (version int, err error) {
 	err = pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {

@@ -8,6 +8,7 @@ import (
 	_ "embed"
 	"encoding/json"
 	"slices"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 
@@ -29,10 +30,19 @@ type Description struct {
 	Publication string
 }
 
-// Table is a tracked table with the arguments it was tracked with.
+// Synopsis holds the arguments that a synopsis was created with. An empty SumOf means one of rows.
+type Synopsis struct {
+	Column, SumOf, Method string
+	Coefficients, Batch   int
+	HalfLife              time.Duration
+}
+
+// Table is a table that the proxy follows, with what it does so for.
 type Table struct {
 	OID          uint32
 	Schema, Name string
+	Synopses     []Synopsis
+	// TimeColumn is empty unless the table is tracked.
 	TimeColumn   string
 	KeyColumns   []string
 	ValueColumns []string

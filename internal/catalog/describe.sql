@@ -1,5 +1,8 @@
-WITH RECURSIVE members(root, oid) AS (
-    SELECT relation::oid, relation::oid FROM wavesum.configuration
+WITH RECURSIVE roots(oid) AS (
+    SELECT relation::oid FROM wavesum.configuration
+    UNION SELECT relation FROM wavesum.synopsis_configuration
+), members(root, oid) AS (
+    SELECT oid, oid FROM roots
     UNION SELECT m.root, i.inhrelid FROM members m JOIN pg_inherits i ON i.inhparent = m.oid
 ), readers(oid) AS (
     SELECT relation::oid FROM wavesum.configuration
@@ -34,6 +37,10 @@ SELECT json_build_object(
         SELECT json_build_object(
             'OID', root.oid::int8, 'Schema', n.nspname, 'Name', root.relname,
             'TimeColumn', t.time_column, 'KeyColumns', t.key_columns, 'ValueColumns', t.value_columns,
+            'Synopses', ARRAY(
+                SELECT json_build_object('Column', column_name, 'SumOf', sum_of, 'Coefficients', coefficients, 'Method', method, 'Batch', batch,
+                                         'HalfLife', (extract(epoch FROM half_life) * 1e9)::int8)
+                FROM wavesum.synopsis_configuration WHERE relation = root.oid ORDER BY column_name, sum_of),
             'Members', ARRAY(
                 SELECT json_build_object(
                     'OID', c.oid::int8, 'Name', c.oid::regclass, 'Kind', c.relkind, 'Persistence', c.relpersistence,
@@ -56,7 +63,8 @@ SELECT json_build_object(
                         FROM pg_attribute a LEFT JOIN collations l ON l.oid = a.attcollation
                         WHERE a.attrelid = c.oid AND a.attnum > 0 AND NOT a.attisdropped ORDER BY a.attnum))
                 FROM members m JOIN pg_class c ON c.oid = m.oid WHERE m.root = root.oid ORDER BY c.oid <> root.oid, c.oid))
-        FROM wavesum.configuration t JOIN pg_class root ON root.oid = t.relation JOIN pg_namespace n ON n.oid = root.relnamespace
+        FROM roots JOIN pg_class root USING (oid) JOIN pg_namespace n ON n.oid = root.relnamespace
+        LEFT JOIN wavesum.configuration t ON t.relation = root.oid
         ORDER BY root.oid),
     'Views', ARRAY(
         SELECT json_build_object(

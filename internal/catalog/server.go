@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/sql"
 )
 
 // Server holds the facts that stay the same while a server runs.
@@ -32,7 +33,7 @@ const (
 const serverSQL = `
 SELECT current_database(), current_setting('server_encoding'), current_setting('wal_block_size')::int8,
        pg_size_bytes(current_setting('wal_segment_size')), current_setting('server_version_num')::int, pg_is_in_recovery(),
-       current_setting('wal_level'), to_regclass('wavesum.configuration') IS NOT NULL,
+       current_setting('wal_level'), to_regprocedure('wavesum.version()') IS NOT NULL,
        (SELECT json_object_agg(proname, kind) FROM (
             SELECT proname, CASE WHEN bool_or(proretset) THEN 'r' ELSE max(prokind::text) END AS kind FROM pg_proc
             WHERE oid < 16384 AND pronamespace = 'pg_catalog'::regnamespace
@@ -76,6 +77,12 @@ func Inspect(ctx context.Context, db Querier) (*Server, error) {
 		return nil, unsuitable("schema wavesum is not in database " + pgvalue.QuoteName(s.Database) + "; run: wavesum install")
 	case len(revoked) > 0:
 		return nil, unsuitable("the probe is not allowed; run: GRANT EXECUTE ON FUNCTION " + strings.Join(revoked, ", ") + " TO PUBLIC")
+	}
+	if err := db.QueryRow(ctx, "SELECT wavesum.version()::int").Scan(&version); err != nil {
+		return nil, err
+	}
+	if version < sql.Version() {
+		return nil, unsuitable("schema wavesum is older than this program; run: wavesum install")
 	}
 	return &s, nil
 }

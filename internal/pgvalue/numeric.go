@@ -3,6 +3,7 @@ package pgvalue
 import (
 	"cmp"
 	"encoding/binary"
+	"fmt"
 	"math/big"
 	"strconv"
 	"strings"
@@ -252,6 +253,35 @@ func DecodeDecimal(src []byte, trim bool) (Decimal, bool) {
 		mantissa = -mantissa
 	}
 	return Decimal{Small: mantissa, Scale: int32(scale)}, ok
+}
+
+// DecodeDecimalFloat reads the binary form of a numeric of any width as the nearest float8.
+func DecodeDecimalFloat(src []byte) (float64, bool) {
+	if d, fits := DecodeDecimal(src, true); fits {
+		return d.Float(), true
+	}
+	if len(src) < 10 {
+		return 0, false
+	}
+	text := []byte("0.")
+	for groups := src[8:min(len(src), 24)]; len(groups) >= 2; groups = groups[2:] {
+		text = fmt.Appendf(text, "%04d", binary.BigEndian.Uint16(groups))
+	}
+	f, _ := strconv.ParseFloat(fmt.Sprintf("%se%d", text, 4*(1+int(int16(binary.BigEndian.Uint16(src[2:]))))), 64) // out of range gives infinity
+	if binary.BigEndian.Uint16(src[4:]) == signNegative {
+		f = -f
+	}
+	return f, true
+}
+
+// Float returns the nearest float8.
+func (d Decimal) Float() float64 {
+	// The quotient of two exact floats is correctly rounded.
+	if d.Class == Finite && d.Big == nil && -1<<53 < d.Small && d.Small < 1<<53 && int(d.Scale) < len(Pow10) {
+		return float64(d.Small) / float64(Pow10[d.Scale])
+	}
+	f, _ := strconv.ParseFloat(string(d.AppendText(nil)), 64) // out of range gives infinity
+	return f
 }
 
 // ParseDecimal reads a finite number, with an optional exponent, whose mantissa fits Small.

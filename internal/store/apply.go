@@ -62,6 +62,9 @@ func (a *applier) Consume(message pglogrepl.Message) {
 			for _, p := range a.session.partsOf(relation) {
 				a.effectOn(p).fail(errTruncated)
 			}
+			for _, f := range a.session.catalog.Load().feeds[relation] {
+				f.record(sample{xid: a.xid, fault: errTruncated})
+			}
 		}
 	case *pglogrepl.CommitMessage:
 		for _, e := range a.effects {
@@ -93,6 +96,9 @@ func (a *applier) change(relation uint32, oldKind uint8, old, row *pglogrepl.Tup
 			e.stage(a.xid)
 		}
 	}
+	for _, f := range a.session.catalog.Load().feeds[relation] {
+		a.sample(f, a.relations[relation], oldKind, old, row)
+	}
 }
 
 func (a *applier) decode(e *effect, relation *pglogrepl.RelationMessage, oldKind uint8, old, row *pglogrepl.TupleData) error {
@@ -118,51 +124,11 @@ func (a *applier) decode(e *effect, relation *pglogrepl.RelationMessage, oldKind
 	return a.decodeRow(e, compressed.Insert, row, old)
 }
 
-func (a *applier) decodeRow(e *effect, op compressed.Op, row, old *pglogrepl.TupleData) error {
-	a.fields = a.fields[:0]
-	for i, position := range e.part.Positions {
-		if position >= len(row.Columns) {
-			return errColumns
-		}
-		column, isValue := row.Columns[position], i > len(e.Keys)
-		// An update leaves out a TOASTed value that it did not change.
-		if column.DataType == pglogrepl.TupleDataTypeToast && old != nil && (!isValue || !e.part.Keyed) {
-			column = old.Columns[position]
-		}
-		switch {
-		case column.DataType == pglogrepl.TupleDataTypeNull:
-			a.fields = append(a.fields, nil)
-		case column.DataType == pglogrepl.TupleDataTypeBinary && len(column.Data) > 0:
-			a.fields = append(a.fields, column.Data)
-		case column.DataType == pglogrepl.TupleDataTypeBinary, column.DataType == pglogrepl.TupleDataTypeToast && isValue:
-			// Only a numeric far too wide for the series is TOASTed, and an empty field decodes as such.
-			a.fields = append(a.fields, []byte{})
-		default:
-			return errMalformedRow
-		}
+func (a *applier) decodeRow(e *effect, op compressed.Op, row, old *pglogrepl.TupleData) (err error) {
+	if a.fields, err = e.part.fieldsOf(a.fields[:0], row, old); err != nil {
+		return err
 	}
 	return e.add(op, a.fields)
-}
-
-// matches reports whether the stream's rows have the part's columns in their places.
-func (s *source) matches(relation *pglogrepl.RelationMessage) bool {
-	identity, ours := 0, 0
-	for _, column := range relation.Columns {
-		identity += int(column.Flags & 1)
-	}
-	for i, position := range s.Positions {
-		if position >= len(relation.Columns) {
-			return false
-		}
-		got, want := relation.Columns[position], s.Columns[i]
-		if got.Name != want.Name || got.DataType != uint32(want.Type) || got.TypeModifier != want.Modifier {
-			return false
-		}
-		if i < s.KeyWidth {
-			ours += int(got.Flags & 1)
-		}
-	}
-	return !s.Keyed || identity == s.KeyWidth && ours == s.KeyWidth
 }
 
 func (e *effect) fail(fault error) {

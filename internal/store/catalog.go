@@ -15,12 +15,14 @@ type Catalog struct {
 	ServerStart int64
 	Tables      []*Table
 	Views       []catalog.View
+	Synopses    []*Synopsis
 	// Routines are the functions, operators and types outside pg_catalog, by name.
 	Routines map[string][]catalog.Routine
 
 	description *catalog.Description
 	relations   []uint32
 	parts       map[uint32][]*part
+	feeds       map[uint32][]*feed
 }
 
 // Table returns a tracked table, or nil.
@@ -37,12 +39,16 @@ func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming e
 	old := s.catalog.Load()
 	next := &Catalog{
 		Server: s.server, ServerStart: s.serverStart, Views: d.Views, Routines: map[string][]catalog.Routine{},
-		description: d, relations: d.Relations(), parts: map[uint32][]*part{},
+		description: d, relations: d.Relations(), parts: map[uint32][]*part{}, feeds: map[uint32][]*feed{},
 	}
 	for _, routine := range d.Routines {
 		next.Routines[routine.Name] = append(next.Routines[routine.Name], routine)
 	}
 	for _, described := range d.Tables {
+		next.findSynopses(described, d.Publication, old, streaming)
+		if described.TimeColumn == "" {
+			continue
+		}
 		table := newTable(described, old.Table(described.OID))
 		if table.obstacle == nil {
 			table.obstacle = streaming
@@ -66,6 +72,7 @@ func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming e
 			}
 		}
 	}
+	s.startSynopses(ctx, old, next)
 	for oid, parts := range old.parts {
 		for _, p := range parts {
 			if !slices.Contains(next.parts[oid], p) {
@@ -96,7 +103,7 @@ func (t *Table) findParts(members []catalog.Member, publication string, old *Cat
 		if member.Kind == "p" {
 			continue
 		}
-		source, err := newSource(t.Layout, member, publication)
+		source, err := newSource(t.columns(), 1+len(t.Keys), member, publication)
 		if err != nil {
 			t.obstacle = err
 			continue
@@ -106,7 +113,7 @@ func (t *Table) findParts(members []catalog.Member, publication string, old *Cat
 			t.parts = append(t.parts, kept[i])
 			continue
 		}
-		p := &part{source: source, contents: t.contents, name: member.Name, wake: make(chan struct{}, 1)}
+		p := &part{leaf: leaf{source: source, name: member.Name}, contents: t.contents, wake: make(chan struct{}, 1)}
 		p.discard(loadingError("loading " + member.Name))
 		t.parts = append(t.parts, p)
 	}

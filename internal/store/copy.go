@@ -13,11 +13,11 @@ const (
 	loadBatch     = 4096
 )
 
-// copyReader feeds the output of a binary COPY to the loaders.
+// copyReader splits the output of a binary COPY into fields.
 type copyReader struct {
-	decoder
-	loaders [2]*compressed.Loader
-	fields  [][]byte
+	sink   rowSink
+	width  int
+	fields [][]byte
 }
 
 // Write takes one CopyData message, which the server always fills with one whole row.
@@ -27,7 +27,7 @@ func (r *copyReader) Write(message []byte) (int, error) {
 		if len(row) < copyHeader || !bytes.HasPrefix(row, []byte(copySignature)) {
 			return 0, errMalformedRow
 		}
-		row, r.fields = row[copyHeader:], make([][]byte, 1+len(r.Keys)+len(r.Values))
+		row, r.fields = row[copyHeader:], make([][]byte, r.width)
 	}
 	if len(row) <= 2 {
 		return len(message), nil // the trailer
@@ -48,16 +48,24 @@ func (r *copyReader) Write(message []byte) (int, error) {
 	if len(row) > 0 {
 		return 0, errMalformedRow
 	}
-	if err := r.add(compressed.Insert, r.fields); err != nil {
-		return 0, err
-	}
+	return len(message), r.sink.take(r.fields)
+}
+
+// seriesSink feeds rows to the loaders of a part.
+type seriesSink struct {
+	decoder
+	loaders [2]*compressed.Loader
+}
+
+func (r *seriesSink) take(fields [][]byte) error {
+	err := r.add(compressed.Insert, fields)
 	if r.changes.count() == loadBatch {
 		r.flush()
 	}
-	return len(message), nil
+	return err
 }
 
-func (r *copyReader) flush() {
+func (r *seriesSink) flush() {
 	for side, rows := range r.changes {
 		if len(rows) > 0 {
 			r.loaders[side].Add(rows)

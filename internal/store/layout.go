@@ -1,7 +1,6 @@
 package store
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
@@ -83,48 +82,3 @@ func DeclaredScale(c catalog.Column) (scale int32, declared bool) {
 	// The low 11 bits are signed, and a negative scale is shown as none.
 	return max(((c.Modifier-4)&0x7ff^1024)-1024, 0), true
 }
-
-// source is everything about a leaf that its rows depend on. When it changes, the leaf is reloaded.
-type source struct {
-	OID                                       uint32
-	Storage, Attachment, Listing, Publication string
-	// Columns are those of the layout as the leaf has them, and Positions their places in a replicated row.
-	Columns   []catalog.Column
-	Positions []int
-	// Keyed says that the stream gives only an old row's time and keys, which are then unique.
-	Keyed bool
-	// KeyWidth counts the time and the keys.
-	KeyWidth int
-}
-
-// newSource checks that the stream will carry every change of a leaf.
-func newSource(l Layout, leaf catalog.Member, publication string) (source, error) {
-	s := source{OID: leaf.OID, Storage: leaf.Storage, Attachment: leaf.Attachment, Listing: leaf.Listing, Publication: publication, Keyed: !leaf.FullIdentity, KeyWidth: 1 + len(l.Keys)}
-	if leaf.Kind != "r" || leaf.Persistence != "p" {
-		return s, fmt.Errorf("%s is not an ordinary logged table, so Postgres does not replicate it", leaf.Name)
-	}
-	replicated := slices.DeleteFunc(slices.Clone(leaf.Columns), func(c catalog.Column) bool { return c.Generated })
-	identity := 0
-	for i, want := range l.columns() {
-		at := slices.IndexFunc(replicated, func(c catalog.Column) bool { return c.Name == want.Name })
-		if at < 0 {
-			return s, fmt.Errorf("column %s of %s is generated, so Postgres does not replicate it", pgvalue.QuoteName(want.Name), leaf.Name)
-		}
-		s.Columns, s.Positions = append(s.Columns, replicated[at]), append(s.Positions, at)
-		if i < s.KeyWidth && slices.Contains(leaf.Identity, want.Name) {
-			identity++
-		}
-	}
-	switch {
-	case leaf.Listing == "" || s.Keyed && (identity != s.KeyWidth || identity != len(leaf.Identity)):
-		return s, loadingError(leaf.Name + " is not yet published in full with a replica identity")
-	case publication == "":
-		return s, errors.New("the publication leaves out changes; run: ALTER PUBLICATION wavesum SET (publish = 'insert, update, delete, truncate', publish_via_partition_root = false)")
-	}
-	return s, nil
-}
-
-// loadingError is an obstacle that goes away by itself.
-type loadingError string
-
-func (e loadingError) Error() string { return string(e) }

@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"math"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/mvcc"
 	"github.com/wavesum/wavesum/internal/pgvalue"
 )
@@ -22,9 +22,23 @@ const splitPages = 2048
 
 var readOnlySnapshot = pgx.TxOptions{IsoLevel: pgx.RepeatableRead, AccessMode: pgx.ReadOnly}
 
-// load copies the leaf at a snapshot. The stream is already feeding the backlog, so every commit is in the
-// snapshot, the backlog, or both.
-func (p *part) load(ctx context.Context, s *session) error {
+// leaf is one relation whose rows are loaded and then followed.
+type leaf struct {
+	source
+	name string
+	// obstacle says why its rows are not loaded.
+	obstacle atomic.Pointer[error]
+}
+
+// rowSink takes the rows of one COPY stream.
+type rowSink interface {
+	take(fields [][]byte) error
+	flush()
+}
+
+// copy reads the leaf at a snapshot, into up to two sinks at once, and then calls loaded. The stream must already
+// be feeding a backlog, so that every commit is in the snapshot, the backlog, or both.
+func (p *leaf) copy(ctx context.Context, s *session, newSink func() rowSink, loaded func(mvcc.Snapshot) error) error {
 	if err := p.awaitWriters(ctx, s); err != nil {
 		return err
 	}
@@ -38,7 +52,7 @@ func (p *part) load(ctx context.Context, s *session) error {
 	if err := s.pool.QueryRow(ctx, "SELECT $1::oid::regclass::text", p.OID).Scan(&name); err != nil {
 		return err
 	}
-	err := pgx.BeginTxFunc(ctx, s.pool, readOnlySnapshot, func(tx pgx.Tx) error { return p.copyAll(ctx, s, tx, name) })
+	err := pgx.BeginTxFunc(ctx, s.pool, readOnlySnapshot, func(tx pgx.Tx) error { return p.copyAll(ctx, s, tx, name, newSink, loaded) })
 	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok && refusal.Code == "42501" {
 		role := pgvalue.QuoteName(s.pool.Config().ConnConfig.User)
 		if strings.Contains(refusal.Message, "row-level") {
@@ -54,7 +68,7 @@ func (p *part) load(ctx context.Context, s *session) error {
 
 // awaitWriters outlasts the transactions now writing to the leaf. One of them may have committed in the WAL,
 // and passed in the stream, without yet being visible to a snapshot; it keeps its lock until it is.
-func (p *part) awaitWriters(ctx context.Context, s *session) error {
+func (p *leaf) awaitWriters(ctx context.Context, s *session) error {
 	const writers = `SELECT ARRAY(SELECT virtualtransaction FROM pg_locks
 		WHERE locktype = 'relation' AND relation = $1 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
 		  AND granted AND mode IN ('RowExclusiveLock', 'AccessExclusiveLock')
@@ -72,7 +86,7 @@ func (p *part) awaitWriters(ctx context.Context, s *session) error {
 	}
 }
 
-func (p *part) copyAll(ctx context.Context, s *session, tx pgx.Tx, name string) error {
+func (p *leaf) copyAll(ctx context.Context, s *session, tx pgx.Tx, name string, newSink func() rowSink, loaded func(mvcc.Snapshot) error) error {
 	// The lock comes before the snapshot, which could otherwise predate a rewrite and see an empty table.
 	if _, err := tx.Exec(ctx, "SET LOCAL enable_seqscan = on; LOCK TABLE ONLY "+name+" IN ACCESS SHARE MODE"); err != nil {
 		return err
@@ -103,18 +117,17 @@ func (p *part) copyAll(ctx context.Context, s *session, tx pgx.Tx, name string) 
 	if err != nil {
 		return err
 	}
-	loaders := [2]*compressed.Loader{compressed.NewLoader(p.kinds()), compressed.NewLoader(p.kinds())}
 	group, ctx := errgroup.WithContext(ctx)
 	copyPages := func(tx pgx.Tx, from, to int64) {
 		group.Go(func() error {
-			reader := &copyReader{decoder: decoder{contents: p.contents, known: map[string]int32{}}, loaders: loaders}
+			reader := &copyReader{sink: newSink(), width: len(p.Columns)}
 			filter := ""
 			if from > 0 || to < math.MaxUint32 {
 				filter = fmt.Sprintf(" WHERE ctid >= '(%d,0)' AND ctid < '(%d,0)'", from, to)
 			}
 			_, err := tx.Conn().PgConn().CopyTo(ctx, reader,
 				"COPY (SELECT "+strings.Join(quoted, ", ")+" FROM ONLY "+name+filter+") TO STDOUT (FORMAT binary)")
-			reader.flush()
+			reader.sink.flush()
 			return err
 		})
 	}
@@ -130,7 +143,7 @@ func (p *part) copyAll(ctx context.Context, s *session, tx pgx.Tx, name string) 
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	return p.open(snapshot, sets{loaders[timed].Finish(), loaders[timeless].Finish()})
+	return loaded(snapshot)
 }
 
 // joinSnapshot opens a second transaction on a load's snapshot, or returns nil. It never waits for the lock:

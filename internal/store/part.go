@@ -26,16 +26,13 @@ var errBacklog = errors.New("too many rows changed during the load")
 
 // part holds one leaf of a table.
 type part struct {
-	source
+	leaf
 	*contents
-	name string
 	stop context.CancelFunc
 
 	// history is nil while the part loads.
 	history atomic.Pointer[history]
-	// obstacle says why history is nil.
-	obstacle atomic.Pointer[error]
-	wake     chan struct{}
+	wake    chan struct{}
 
 	// folding is held, before mu, by whoever makes a version.
 	folding sync.Mutex
@@ -78,6 +75,14 @@ func (p *part) run(ctx context.Context, s *session) {
 			s.noteChange()
 		}
 	}
+}
+
+func (p *part) load(ctx context.Context, s *session) error {
+	loaders := [2]*compressed.Loader{compressed.NewLoader(p.kinds()), compressed.NewLoader(p.kinds())}
+	newSink := func() rowSink { return &seriesSink{decoder{contents: p.contents, known: map[string]int32{}}, loaders} }
+	return p.copy(ctx, s, newSink, func(snapshot mvcc.Snapshot) error {
+		return p.open(snapshot, sets{loaders[timed].Finish(), loaders[timeless].Finish()})
+	})
 }
 
 func sleep(ctx context.Context, d time.Duration) {

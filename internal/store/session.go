@@ -185,7 +185,7 @@ func (s *session) follow(ctx context.Context) error {
 	}
 	for told := ""; ctx.Err() == nil; sleep(ctx, 20*time.Millisecond) {
 		c := s.catalog.Load()
-		if len(c.Tables) == 0 || c.description.Publication == "" {
+		if len(c.description.Tables) == 0 || c.description.Publication == "" {
 			continue
 		}
 		config := &s.pool.Config().ConnConfig.Config

@@ -123,14 +123,23 @@ type Status struct {
 	Rows, Bytes   int64
 }
 
+func statusOf(obstacle error) Status {
+	switch {
+	case obstacle == nil:
+		return Status{State: "ready"}
+	case IsLoading(obstacle):
+		return Status{State: "loading", Detail: obstacle.Error()}
+	}
+	return Status{State: "unavailable", Detail: obstacle.Error()}
+}
+
 // Status reports the table's state and size.
 func (t *Table) Status() Status {
-	if obstacle := t.Obstacle(); IsLoading(obstacle) {
-		return Status{State: "loading", Detail: obstacle.Error()}
-	} else if obstacle != nil {
-		return Status{State: "unavailable", Detail: obstacle.Error()}
+	status := statusOf(t.Obstacle())
+	if status.State != "ready" {
+		return status
 	}
-	status := Status{State: "ready", Bytes: t.Series.bytes()}
+	status.Bytes = t.Series.bytes()
 	for _, p := range t.parts {
 		if h := p.history.Load(); h != nil {
 			rows, bytes := p.size(h)

@@ -87,7 +87,7 @@ func (env *Env) Convert(term *Term, to pgvalue.Type) *Term {
 	case from.IsInteger() && to == pgvalue.Float8:
 		return strict(to, func(v *Value) bool { v.Float = float64(term.Int); return true }, term)
 	case from == pgvalue.Numeric && to == pgvalue.Float8:
-		return strict(to, func(v *Value) bool { v.Float = DecimalFloat(term.Number); return true }, term)
+		return strict(to, func(v *Value) bool { v.Float = term.Number.Float(); return true }, term)
 	case from == pgvalue.Numeric && to.IsInteger():
 		// Only whole numbers, to stay clear of rounding.
 		return strict(to, func(v *Value) bool {

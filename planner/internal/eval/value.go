@@ -4,7 +4,6 @@ package eval
 
 import (
 	"cmp"
-	"math"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -199,16 +198,4 @@ func (env *Env) AppendText(dst []byte, v *Value) ([]byte, bool) {
 		}
 	}
 	return dst, false
-}
-
-// DecimalFloat converts a numeric to the nearest float8.
-func DecimalFloat(d pgvalue.Decimal) float64 {
-	if d.Class == pgvalue.Finite && d.Big == nil && d.Scale == 0 {
-		return float64(d.Small)
-	}
-	f, err := strconv.ParseFloat(string(d.AppendText(nil)), 64)
-	if err != nil {
-		return math.NaN()
-	}
-	return f
 }
