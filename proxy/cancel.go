@@ -27,14 +27,15 @@ func (s *Server) cancel(ctx context.Context, packet []byte) (err error) {
 	s.mu.Unlock()
 	var backend net.Conn
 	if c == nil {
-		backend, _, err = s.upstream.dial(ctx)
+		backend, _, err = s.upstream.Load().dial(ctx)
 	} else {
 		c.cancelled.Store(&packet)
-		backend, err = dialTarget(ctx, c.target)
+		backend, err = c.target.dial(ctx)
 	}
 	if err != nil {
 		return err
 	}
+	defer context.AfterFunc(ctx, func() { backend.Close() })()
 	return sendCancel(backend, packet)
 }
 
@@ -62,7 +63,7 @@ func (c *conn) cancelAgain() {
 		if c.ledger.view().answered != answered {
 			return
 		}
-		if backend, err := dialTarget(context.Background(), c.target); err == nil {
+		if backend, err := c.target.dial(context.Background()); err == nil {
 			_ = sendCancel(backend, *packet) // a cancel request is never certain to arrive
 		}
 	})

@@ -7,8 +7,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/jackc/pgx/v5/pgconn"
-
 	"github.com/wavesum/wavesum/planner"
 	"github.com/wavesum/wavesum/proxy/internal/wire"
 )
@@ -17,7 +15,7 @@ import (
 type conn struct {
 	server          *Server
 	client, backend net.Conn
-	target          *pgconn.FallbackConfig
+	target          *endpoint
 	session         *planner.Session
 	ledger          ledger
 	// writing is held for each write to the client, which both goroutines make.
@@ -26,6 +24,8 @@ type conn struct {
 	loggedIn, hungUp chan struct{}
 	// cancelled holds a cancel request that came since the current statement began.
 	cancelled atomic.Pointer[[]byte]
+	// unbindable says that Postgres offers a channel binding that cannot hold, and dismissed that the shutdown ends the connection.
+	unbindable, dismissed atomic.Bool
 
 	// These belong to relayReplies.
 	relayed    wire.Buffer
@@ -36,7 +36,8 @@ type conn struct {
 	overflowed       bool
 
 	// The rest belongs to relayRequests.
-	requests *wire.Reader
+	requests        *wire.Reader
+	betweenMessages bool
 	// outbound holds messages for the backend, and answers our own for the client.
 	outbound, answers wire.Buffer
 	batch
@@ -57,7 +58,7 @@ type batch struct {
 func newConn(server *Server, client, backend net.Conn) *conn {
 	c := &conn{server: server, client: client, backend: backend, loggedIn: make(chan struct{}), hungUp: make(chan struct{})}
 	c.ledger.status, c.ledger.settled = idle, make(chan struct{}, 1)
-	c.requests = wire.NewReader(client, c.flush)
+	c.requests = wire.NewReader(clientStream{c}, c.flush)
 	c.borrowed.conn = c
 	return c
 }
@@ -69,6 +70,7 @@ func (c *conn) run() error {
 		defer c.backend.Close()
 		defer func() { c.server.unregister(c.key) }()
 		c.server.guard(c.client, c.relayReplies)
+		c.farewell()
 	}()
 	err := c.relayRequests()
 	if errors.Is(err, wire.ErrMalformed) {
@@ -104,15 +106,22 @@ func (c *conn) flushOutbound() error {
 // relayRequests passes the client's messages to the backend, apart from those that the proxy answers.
 func (c *conn) relayRequests() error {
 	for loggedIn := false; ; {
+		c.betweenMessages = true
 		kind, size, err := c.requests.Header(0)
+		switch c.betweenMessages = false; {
+		case err != nil:
+		case loggedIn:
+			// A client that pipelines without reading must not pile up answers.
+			if len(c.answers) > wire.BufferSize {
+				err = c.flush()
+			}
+		case kind == 'p':
+			err = c.refuseBinding(size)
+		default:
+			err, loggedIn = c.awaitLogin(), true
+		}
 		if err != nil {
 			return err
-		}
-		if !loggedIn && kind != 'p' {
-			if err := c.awaitLogin(); err != nil {
-				return err
-			}
-			loggedIn = true
 		}
 		if err := c.handle(kind, size); err != nil {
 			return err

@@ -124,6 +124,7 @@ func (c *conn) streamToClient(backend *wire.Reader, size int) error {
 			_, err = c.client.Write(chunk)
 		}
 		if err != nil {
+			c.client.Close() // anything more would be read as the rest of this message
 			return err
 		}
 		size -= len(chunk)

@@ -1,7 +1,9 @@
 package proxy
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -9,10 +11,17 @@ import (
 	"net"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/wavesum/wavesum/internal/store"
 	"github.com/wavesum/wavesum/planner"
+)
+
+// The limits that a zero in Config stands for.
+const (
+	DefaultMaxConnections = 1000
+	DefaultLoginTimeout   = time.Minute
 )
 
 // Config says where Postgres is and whom to admit.
@@ -21,16 +30,45 @@ type Config struct {
 	Upstream string
 	// AllowRemoteTrust admits a client from another host even if Postgres asked it for no password.
 	AllowRemoteTrust bool
+	// TLSCert and TLSKey name PEM files. Without them, clients are not offered TLS.
+	TLSCert, TLSKey string
+	// RequireTLS refuses a TCP client that does not use TLS.
+	RequireTLS bool
+	// MaxConnections bounds the clients that have a backend. Cancel requests do not count.
+	MaxConnections int
+	// LoginTimeout bounds the time from connecting to having logged in.
+	LoginTimeout time.Duration
+	// DrainTimeout is how long transactions may go on once the context of Serve has ended.
+	DrainTimeout time.Duration
 	// Log defaults to slog.Default.
 	Log *slog.Logger
+}
+
+func (c *Config) check() error {
+	switch {
+	case (c.TLSCert == "") != (c.TLSKey == ""):
+		return errors.New("TLS needs both --tls-cert and --tls-key")
+	case c.RequireTLS && c.TLSCert == "":
+		return errors.New("--require-tls needs --tls-cert and --tls-key")
+	case c.MaxConnections < 0 || c.LoginTimeout < 0 || c.DrainTimeout < 0:
+		return errors.New("--max-connections, --login-timeout and --drain-timeout must not be negative")
+	}
+	return nil
 }
 
 // Server is a proxy in front of one Postgres server.
 type Server struct {
 	config   Config
-	upstream *upstream
+	upstream atomic.Pointer[upstream]
+	tls      atomic.Pointer[tls.Config]
 	store    *store.Store
 	planner  *planner.Planner
+
+	arrivals arrivals
+	seats    seats
+	// draining ends when the shutdown begins.
+	draining   context.Context
+	beginDrain context.CancelFunc
 
 	mu sync.Mutex
 	// backends finds a connection by the key that cancels its statement.
@@ -42,10 +80,17 @@ func New(config Config) (*Server, error) {
 	if config.Log == nil {
 		config.Log = slog.Default()
 	}
+	config.MaxConnections = cmp.Or(config.MaxConnections, DefaultMaxConnections)
+	config.LoginTimeout = cmp.Or(config.LoginTimeout, DefaultLoginTimeout)
+	err := config.check()
+	if err != nil {
+		return nil, err
+	}
 	s := &Server{config: config, backends: map[string]*conn{}}
-	var err error
-	if s.upstream, err = newUpstream(config.Upstream); err != nil {
-		return nil, fmt.Errorf("upstream: %w", err)
+	s.seats.limit, s.arrivals.limit = config.MaxConnections, max(config.MaxConnections, minArrivals)
+	s.draining, s.beginDrain = context.WithCancel(context.Background())
+	if err = s.ReloadCertificates(); err != nil {
+		return nil, err
 	}
 	if s.store, err = store.New(config.Upstream, config.Log); err != nil {
 		return nil, fmt.Errorf("upstream: %w", err)
@@ -54,22 +99,41 @@ func New(config Config) (*Server, error) {
 	return s, nil
 }
 
-// Serve follows the database and serves clients until ctx ends. It closes the listener.
-func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
-	ctx, cancel := context.WithCancel(ctx)
+// Serve follows the database and serves clients until ctx ends, then drains them and closes the listeners.
+// It may be called once.
+func (s *Server) Serve(ctx context.Context, listeners ...net.Listener) error {
+	// The store and the connections outlive ctx by the drain.
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var running sync.WaitGroup
 	defer running.Wait()
-	defer cancel()
-	running.Go(func() { s.store.Run(ctx) })
-	context.AfterFunc(ctx, func() { listener.Close() })
+	defer closeAll(listeners)
+	defer stop()
+	running.Go(func() { s.store.Run(serving) })
+	closed := make(chan error, len(listeners))
+	for _, listener := range listeners {
+		s.config.Log.Info("listening", "address", listener.Addr().String())
+		running.Go(func() { closed <- s.accept(serving, listener, &running) })
+	}
+	defer s.drain()
+	select {
+	case <-ctx.Done():
+		return nil
+	case err := <-closed:
+		return err
+	}
+}
+
+// accept serves a listener's clients until it is closed.
+func (s *Server) accept(ctx context.Context, listener net.Listener, running *sync.WaitGroup) error {
 	for {
 		client, err := listener.Accept()
 		switch {
 		case err == nil:
-			running.Go(func() { s.serve(ctx, client) })
-		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, net.ErrClosed):
+			running.Go(func() {
+				defer client.Close()
+				s.guard(client, func() error { return s.start(ctx, client) })
+			})
+		case errors.Is(err, net.ErrClosed) || ctx.Err() != nil:
 			return err
 		default:
 			// Most likely out of file descriptors, which closing connections will mend.
@@ -79,20 +143,14 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	}
 }
 
-func (s *Server) serve(ctx context.Context, client net.Conn) {
-	defer client.Close()
-	defer context.AfterFunc(ctx, func() { client.Close() })()
-	s.guard(client, func() error { return s.start(ctx, client) })
-}
-
 // guard runs one side of a connection, so that its failure, or a panic, ends that connection only.
 func (s *Server) guard(client net.Conn, side func() error) {
 	defer func() {
 		if r := recover(); r != nil {
-			s.config.Log.Error("closing a connection after a panic", "client", client.RemoteAddr(), "panic", r, "stack", string(debug.Stack()))
+			s.config.Log.Error("closing a connection after a panic", "client", client.RemoteAddr().String(), "panic", r, "stack", string(debug.Stack()))
 		}
 	}()
 	if err := side(); err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, net.ErrClosed) {
-		s.config.Log.Debug("closing a connection", "client", client.RemoteAddr(), "error", err)
+		s.config.Log.Debug("closing a connection", "client", client.RemoteAddr().String(), "error", err)
 	}
 }

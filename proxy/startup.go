@@ -5,9 +5,11 @@ import (
 	"cmp"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"net"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -20,37 +22,62 @@ const (
 	sslRequest    = 1234<<16 | 5679
 	gssRequest    = 1234<<16 | 5680
 
-	// Postgres's own limits.
+	// maxStartupPacket is Postgres's own limit.
 	maxStartupPacket = 10000
-	loginTimeout     = time.Minute
 
 	// routeSetting makes the name known to the backend, which has to parse and describe SHOW wavesum.last_route.
 	routeSetting = "wavesum.last_route\x00postgres: relayed\x00\x00"
 )
 
-func readStartup(client net.Conn) ([]byte, error) {
-	for range 3 { // GSS, then TLS, may be asked for first
+// negotiate reads a client's first real packet, and returns the connection that it came on, which may be a secured one.
+func (s *Server) negotiate(client net.Conn) (net.Conn, []byte, error) {
+	config := s.tls.Load()
+	if client.LocalAddr().Network() == "unix" {
+		config = nil // as with Postgres
+	}
+	for turn := range 3 { // GSS, then TLS, may be asked for first
 		packet := make([]byte, 4, 256)
 		if _, err := io.ReadFull(client, packet); err != nil {
-			return nil, err
+			return client, nil, err
 		}
-		size := int(binary.BigEndian.Uint32(packet))
-		if size < 8 || size > maxStartupPacket {
-			break
+		handshake := packet
+		if turn > 0 || packet[0] != handshakeRecord || config == nil {
+			packet, err := readStartup(client, packet)
+			if err != nil || requestCode(packet) != sslRequest && requestCode(packet) != gssRequest {
+				return client, packet, err
+			}
+			reply := []byte{'N'}
+			if requestCode(packet) == sslRequest && config != nil {
+				reply[0] = 'S'
+			}
+			if _, err := client.Write(reply); err != nil {
+				return client, nil, err
+			}
+			if handshake = nil; reply[0] == 'N' {
+				continue
+			}
 		}
-		packet = append(packet, make([]byte, size-4)...)
-		if _, err := io.ReadFull(client, packet[4:]); err != nil {
-			return nil, err
+		secured, err := secure(client, config, handshake)
+		if err != nil {
+			return client, nil, err
 		}
-		if code := binary.BigEndian.Uint32(packet[4:]); code != sslRequest && code != gssRequest {
-			return packet, nil
-		}
-		if _, err := client.Write([]byte{'N'}); err != nil {
-			return nil, err
-		}
+		client, config = secured, nil
 	}
-	return nil, fatal(client, "08P01", "invalid startup packet")
+	return client, nil, fatal(client, "08P01", "invalid startup packet")
 }
+
+// readStartup reads the packet that follows a length, and no byte more.
+func readStartup(client net.Conn, length []byte) ([]byte, error) {
+	size := binary.BigEndian.Uint32(length)
+	if size < 8 || size > maxStartupPacket {
+		return nil, fatal(client, "08P01", fmt.Sprintf("invalid length of startup packet; the limit is %d bytes", maxStartupPacket))
+	}
+	packet := append(length, make([]byte, size-4)...)
+	_, err := io.ReadFull(client, packet[4:])
+	return packet, err
+}
+
+func requestCode(packet []byte) uint32 { return binary.BigEndian.Uint32(packet[4:]) }
 
 // fatal tells a client why its connection ends, and returns that as an error.
 func fatal(client net.Conn, code, message string) error {
@@ -60,18 +87,56 @@ func fatal(client net.Conn, code, message string) error {
 	return fmt.Errorf("%s (SQLSTATE %s)", message, code)
 }
 
-// start reads a client's first packet and acts on it.
-func (s *Server) start(ctx context.Context, client net.Conn) error {
-	if err := client.SetDeadline(time.Now().Add(loginTimeout)); err != nil {
+// arrive reads what a client wants. It returns no packet if that was only to cancel a statement.
+func (s *Server) arrive(ctx context.Context, raw net.Conn) (net.Conn, []byte, error) {
+	ctx, leave := s.arrivals.enter(ctx)
+	defer leave()
+	if err := raw.SetDeadline(time.Now().Add(s.config.LoginTimeout)); err != nil {
+		return nil, nil, err
+	}
+	interrupt := context.AfterFunc(ctx, func() { _ = raw.SetReadDeadline(time.Now()) }) // fails only if it is closed
+	client, packet, err := s.negotiate(raw)
+	if !interrupt() || errors.Is(err, os.ErrDeadlineExceeded) {
+		_ = raw.SetWriteDeadline(time.Now().Add(farewellTimeout)) // as above
+		switch cause := context.Cause(ctx); {
+		case cause == nil:
+			return nil, nil, fatal(client, "57014", "no startup packet came within the time set by --login-timeout")
+		case errors.Is(cause, errCrowdedOut):
+			return nil, nil, fatal(client, "53300", cause.Error())
+		}
+		return nil, nil, fatal(client, "57P03", errDraining.Error())
+	}
+	if err == nil && requestCode(packet) == cancelRequest {
+		defer client.Close()
+		return nil, nil, s.cancel(ctx, packet)
+	}
+	return client, packet, err
+}
+
+// start serves one connection from its first byte.
+func (s *Server) start(ctx context.Context, raw net.Conn) error {
+	client, packet, err := s.arrive(ctx, raw)
+	if err != nil || packet == nil {
 		return err
 	}
-	packet, err := readStartup(client)
-	if err != nil {
-		return err
+	defer client.Close()
+	if version := requestCode(packet); version>>16 != 3 {
+		return fatal(client, "0A000", fmt.Sprintf("unsupported frontend protocol %d.%d", version>>16, version&0xffff))
 	}
-	if binary.BigEndian.Uint32(packet[4:]) == cancelRequest {
-		return s.cancel(ctx, packet)
+	if _, secured := client.(*securedClient); s.config.RequireTLS && !secured && client.LocalAddr().Network() != "unix" {
+		return fatal(client, "28000", "the proxy requires TLS; connect with sslmode=require or stricter")
 	}
+	if err := s.seats.take(); errors.Is(err, errFull) {
+		return fatal(client, "53300", err.Error())
+	} else if err != nil {
+		return fatal(client, "57P03", err.Error())
+	}
+	defer s.seats.leave()
+	return s.connect(ctx, client, packet)
+}
+
+// connect gives a client a backend, and relays between them until either ends.
+func (s *Server) connect(ctx context.Context, client net.Conn, packet []byte) error {
 	parameters := map[string]string{}
 	fields := strings.Split(string(packet[8:]), "\x00")
 	for i := 0; i+1 < len(fields); i += 2 {
@@ -82,46 +147,18 @@ func (s *Server) start(ctx context.Context, client net.Conn) error {
 		packet = append(packet[:len(packet)-1], routeSetting...)
 		binary.BigEndian.PutUint32(packet, uint32(len(packet)))
 	}
-	backend, target, err := s.upstream.dial(ctx)
+	backend, target, err := s.upstream.Load().dial(ctx)
 	if err != nil {
 		s.config.Log.Warn("cannot reach Postgres", "error", err)
-		return fatal(client, "08006", "cannot reach Postgres; the proxy's log has the cause")
+		return fatal(client, "57P03", "cannot reach Postgres; the proxy's log has the cause")
 	}
 	defer backend.Close()
-	defer context.AfterFunc(ctx, func() { backend.Close() })()
 	if _, err := backend.Write(packet); err != nil {
 		return err
 	}
 	c := newConn(s, client, backend)
 	c.target, c.ledger.lost = target, replication
 	c.session = s.planner.NewSession(cmp.Or(parameters["database"], parameters["user"]), parameters["user"])
+	defer c.watchShutdown(ctx)()
 	return c.run()
-}
-
-// Codes of the Authentication message.
-const (
-	authenticationOK   = 0
-	authenticationSASL = 10
-)
-
-// authenticate relays one Authentication message.
-func (c *conn) authenticate(message []byte) error {
-	body := wire.Body(message)
-	switch body.Int32() {
-	case authenticationOK:
-		// Postgres sees the proxy's address, so its trust in that would admit anyone.
-		if address, ok := c.client.RemoteAddr().(*net.TCPAddr); ok && !address.IP.IsLoopback() && !c.challenged && !c.server.config.AllowRemoteTrust {
-			return fatal(c.client, "28000", "Postgres asked for no password, which the proxy accepts only from its own host; "+
-				"require one in pg_hba.conf, or start the proxy with --allow-remote-trust")
-		}
-	case authenticationSASL:
-		// Channel binding is offered for our TLS with the server, which the client is no party to.
-		c.challenged = true
-		c.relayed.Message('R', bytes.Replace(message[wire.HeaderSize:], []byte("SCRAM-SHA-256-PLUS\x00"), nil, 1)...)
-		return nil
-	default:
-		c.challenged = true
-	}
-	c.relayed = append(c.relayed, message...)
-	return nil
 }

@@ -10,64 +10,98 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5/pgconn"
+
+	"github.com/wavesum/wavesum/internal/connstring"
 )
 
 const dialTimeout = 10 * time.Second
 
 // upstream opens connections to Postgres on which the client, not the proxy, logs in.
 type upstream struct {
-	// targets are tried in order, as libpq would for the same URL.
-	targets []*pgconn.FallbackConfig
+	// endpoints are tried in order.
+	endpoints []*endpoint
+}
+
+// endpoint is one of the hosts in the upstream URL.
+type endpoint struct {
+	network, address string
+	tls              *tls.Config
+	// plain says that sslmode lets a connection do without TLS, and direct that no SSLRequest precedes the handshake.
+	plain, direct bool
 }
 
 func newUpstream(url string) (*upstream, error) {
-	config, err := pgconn.ParseConfig(url)
+	config, err := connstring.Parse(url)
 	if err != nil {
 		return nil, err
 	}
-	u := &upstream{targets: append([]*pgconn.FallbackConfig{{Host: config.Host, Port: config.Port, TLSConfig: config.TLSConfig}}, config.Fallbacks...)}
-	for _, target := range u.targets {
-		if target.TLSConfig != nil {
-			// The proxy's own certificate must not log a client in.
-			target.TLSConfig = target.TLSConfig.Clone()
-			target.TLSConfig.Certificates, target.TLSConfig.GetClientCertificate = nil, nil
+	u, last := &upstream{}, &endpoint{}
+	// Under sslmode allow and prefer, each host is listed twice. Both try TLS first here, since the login that
+	// would show the need for it is the client's and cannot be repeated.
+	for _, host := range append([]*pgconn.FallbackConfig{{Host: config.Host, Port: config.Port, TLSConfig: config.TLSConfig}}, config.Fallbacks...) {
+		if network, address := pgconn.NetworkAddress(host.Host, host.Port); address != last.address {
+			last = &endpoint{network: network, address: address, direct: config.SSLNegotiation == "direct"}
+			u.endpoints = append(u.endpoints, last)
 		}
+		if host.TLSConfig == nil {
+			last.plain = true
+			continue
+		}
+		// The proxy's own certificate must not log a client in.
+		last.tls = host.TLSConfig.Clone()
+		last.tls.Certificates, last.tls.GetClientCertificate = nil, nil
 	}
 	return u, nil
 }
 
-func (u *upstream) dial(ctx context.Context) (backend net.Conn, target *pgconn.FallbackConfig, err error) {
-	for _, target = range u.targets {
-		if backend, err = dialTarget(ctx, target); err == nil {
-			break
+func (u *upstream) dial(ctx context.Context) (net.Conn, *endpoint, error) {
+	var failures error
+	for _, e := range u.endpoints {
+		backend, err := e.dial(ctx)
+		if err == nil {
+			return backend, e, nil
 		}
+		failures = errors.Join(failures, err)
 	}
-	return backend, target, err
+	return nil, nil, failures
 }
 
-func dialTarget(ctx context.Context, target *pgconn.FallbackConfig) (net.Conn, error) {
+func (e *endpoint) dial(ctx context.Context) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialTimeout)
 	defer cancel()
-	network, address := pgconn.NetworkAddress(target.Host, target.Port)
-	backend, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil || target.TLSConfig == nil {
-		return backend, err
+	var dialer net.Dialer
+	raw, err := dialer.DialContext(ctx, e.network, e.address)
+	if err != nil || e.tls == nil {
+		return raw, err
 	}
-	defer context.AfterFunc(ctx, func() { backend.Close() })()
-	reply := make([]byte, 1)
-	if _, err = backend.Write(binary.BigEndian.AppendUint32([]byte{0, 0, 0, 8}, sslRequest)); err == nil {
-		_, err = io.ReadFull(backend, reply)
-	}
-	if err == nil && reply[0] != 'S' {
-		err = errors.New("the server does not offer TLS")
-	}
-	secured := tls.Client(backend, target.TLSConfig)
+	backend, err := e.secure(ctx, raw)
 	if err == nil {
-		err = secured.HandshakeContext(ctx)
+		return backend, nil
 	}
-	if err != nil {
-		backend.Close()
-		return nil, err
+	if raw.Close(); e.plain && ctx.Err() == nil {
+		return dialer.DialContext(ctx, e.network, e.address)
 	}
-	return secured, nil
+	return nil, err
+}
+
+// secure starts TLS, or returns the connection as it is if the server has none and may do without.
+func (e *endpoint) secure(ctx context.Context, raw net.Conn) (net.Conn, error) {
+	defer context.AfterFunc(ctx, func() { raw.Close() })()
+	if !e.direct {
+		reply := make([]byte, 1)
+		_, err := raw.Write(binary.BigEndian.AppendUint32([]byte{0, 0, 0, 8}, sslRequest))
+		if err == nil {
+			_, err = io.ReadFull(raw, reply)
+		}
+		switch {
+		case err != nil:
+			return nil, err
+		case reply[0] == 'N' && e.plain:
+			return raw, nil
+		case reply[0] != 'S':
+			return nil, errors.New("the server does not offer TLS")
+		}
+	}
+	secured := tls.Client(raw, e.tls)
+	return secured, secured.HandshakeContext(ctx)
 }

@@ -11,6 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
+
+	"github.com/wavesum/wavesum/internal/connstring"
 )
 
 // root collects the subcommands; each adds itself from its own file.
@@ -28,7 +30,7 @@ func main() {
 	err := root.ExecuteContext(ctx)
 	stop()
 	if err != nil {
-		fmt.Fprintln(os.Stderr, "wavesum:", err)
+		fmt.Fprintln(os.Stderr, "wavesum:", connstring.Redact(err.Error()))
 		os.Exit(1)
 	}
 }
@@ -46,6 +48,12 @@ func flagsFromEnvironment(cmd *cobra.Command, _ []string) error {
 			failure = fmt.Errorf("%s: %w", name, err)
 		}
 	})
+	// Checked once for every command, as the drivers' own errors can quote a password.
+	if upstream := cmd.Flags().Lookup("upstream"); failure == nil && upstream != nil {
+		if _, err := connstring.Parse(upstream.Value.String()); err != nil {
+			return fmt.Errorf("--upstream: %w", err)
+		}
+	}
 	return failure
 }
 

@@ -1,8 +1,12 @@
 package main
 
 import (
+	"context"
 	"log/slog"
-	"net"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -11,28 +15,56 @@ import (
 
 func init() {
 	var config proxy.Config
-	var listen string
+	var listen, socketDir string
 	cmd := &cobra.Command{
 		Use:     "serve",
 		Short:   "Run the proxy",
+		Long:    "Run the proxy. SIGHUP reloads the certificates. SIGTERM or Ctrl-C drains the connections, and a second one ends them.",
 		Example: "  wavesum serve --upstream postgres://wavesum@localhost/metrics --listen 127.0.0.1:6543",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			config.Log = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil))
-			server, err := proxy.New(config)
-			if err != nil {
-				return err
-			}
-			listener, err := net.Listen("tcp", listen)
-			if err != nil {
-				return err
-			}
-			config.Log.Info("listening", "address", listener.Addr())
-			return server.Serve(cmd.Context(), listener)
-		},
+	}
+	openLog := logFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
+		if config.Log, err = openLog(); err != nil {
+			return err
+		}
+		server, err := proxy.New(config)
+		if err != nil {
+			return err
+		}
+		reloadOnHangup(server, config.Log)
+		// The delay is for supervisors that signal both the process and its group.
+		context.AfterFunc(cmd.Context(), func() { time.AfterFunc(time.Second, func() { signal.Reset(os.Interrupt, syscall.SIGTERM) }) })
+		listeners, err := proxy.Listen(listen, socketDir)
+		if err != nil {
+			return err
+		}
+		return server.Serve(cmd.Context(), listeners...)
 	}
 	upstreamFlag(cmd, &config.Upstream)
-	cmd.Flags().StringVar(&listen, "listen", "127.0.0.1:6543", "address for clients")
-	cmd.Flags().BoolVar(&config.AllowRemoteTrust, "allow-remote-trust", false, "admit clients from other hosts that Postgres asks for no password")
+	flags := cmd.Flags()
+	flags.StringVar(&listen, "listen", "127.0.0.1:6543", "TCP address for clients; empty for none")
+	flags.StringVar(&socketDir, "socket-dir", "", "also listen on a Unix socket in this directory, named after the port")
+	flags.StringVar(&config.TLSCert, "tls-cert", "", "PEM certificate chain to offer clients")
+	flags.StringVar(&config.TLSKey, "tls-key", "", "PEM private key of --tls-cert")
+	flags.BoolVar(&config.RequireTLS, "require-tls", false, "refuse TCP clients that do not use TLS")
+	flags.BoolVar(&config.AllowRemoteTrust, "allow-remote-trust", false, "admit clients from other hosts that Postgres asks for no password")
+	flags.IntVar(&config.MaxConnections, "max-connections", proxy.DefaultMaxConnections, "most clients at a time")
+	flags.DurationVar(&config.LoginTimeout, "login-timeout", proxy.DefaultLoginTimeout, "time that a client has to log in")
+	flags.DurationVar(&config.DrainTimeout, "drain-timeout", 20*time.Second, "time that transactions have to finish at shutdown")
 	root.AddCommand(cmd)
+}
+
+func reloadOnHangup(server *proxy.Server, log *slog.Logger) {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	go func() {
+		for range hangups {
+			if err := server.ReloadCertificates(); err != nil {
+				log.Error("keeping the old certificates", "cause", err)
+			} else {
+				log.Info("reloaded the certificates")
+			}
+		}
+	}()
 }
