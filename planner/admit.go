@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/wavesum/wavesum/internal/catalog"
 	"github.com/wavesum/wavesum/internal/exchange"
@@ -32,6 +33,9 @@ func (x *execution) admit(hold bool) (err error) {
 	switch {
 	case probe.Obstacle != "":
 		return errors.New(probe.Obstacle)
+	case x.wantsApproximate && !probe.Approximate:
+		x.session.setExactUntil(time.Now().Add(exactFor))
+		return errExact
 	case probe.ServerStart != catalog.ServerStart:
 		return errors.New("the connection is to another server than the one replicated")
 	}

@@ -31,6 +31,8 @@ type execution struct {
 	description *exchange.Description
 	// arguments evaluates those of an EXECUTE, once the probe has given the settings.
 	arguments func() error
+	// wantsApproximate admits only a session that has asked for approximate answers.
+	wantsApproximate bool
 }
 
 // Answer answers a statement that Recognize gave no route. An error is the reason to relay it instead.
@@ -40,20 +42,27 @@ func (s *Session) Answer(st *Statement, backend exchange.Backend, request *excha
 		return textAnswer("wavesum.last_route", "SHOW", s.LastRoute), nil
 	}
 	x := &execution{Statement: st, session: s, backend: backend, request: request}
-	x.env.Store, x.env.Params = s.planner.store, request.Params
+	x.env.Store, x.env.Catalog, x.env.Params = s.planner.store, st.cache.catalog, request.Params
 	if st.verb == execute {
 		if err := x.findPrepared(); err != nil {
 			return nil, err
 		}
 	}
+	estimable := st.verb != execute && s.estimable(st)
+	if estimable && x.shape.route != "" {
+		return x.estimate()
+	}
 	if err := x.findPlan(); err != nil {
+		if estimable && x.plan != nil && x.plan.refusal != nil {
+			return x.estimate()
+		}
 		return nil, err
 	}
 	if x.verb == declare && !request.InBlock && !x.whole.Is(len(x.whole.Tokens)-len(x.body.Tokens)-3, "with") {
 		return nil, errors.New("the cursor is declared outside a transaction block")
 	}
 	if x.plan.Direct != nil {
-		if answer, err := x.direct(); !errors.Is(err, direct.ErrDeclined) {
+		if answer, err := x.direct(); !errors.Is(err, eval.ErrDeclined) {
 			return answer, err
 		}
 	}
@@ -145,12 +154,12 @@ func (x *execution) direct() (*exchange.Answer, error) {
 	// Postgres refuses a bad parameter even if nothing uses it.
 	for _, p := range x.env.Params {
 		if _, ok := x.env.Decode(p.Type, p.Binary, p.Value); !ok {
-			return nil, direct.ErrDeclined
+			return nil, eval.ErrDeclined
 		}
 	}
 	fields, s := x.description.Fields, x.session
 	if len(fields) == 0 {
-		return nil, direct.ErrDeclined
+		return nil, eval.ErrDeclined
 	}
 	timer := x.startTimer()
 	result, err := direct.Compute(&x.env, x.plan.Scans[0], x.plan.Direct)

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/wavesum/wavesum/internal/exchange"
+	"github.com/wavesum/wavesum/internal/pgvalue"
 	"github.com/wavesum/wavesum/internal/store"
 	"github.com/wavesum/wavesum/planner/internal/eval"
 	"github.com/wavesum/wavesum/planner/internal/query"
@@ -92,4 +93,24 @@ func (c *cache) argumentsOf(call *sqlscan.Text) (*query.Analysis, *sqlscan.Text,
 	defer c.mu.Unlock()
 	remember(&c.arguments, key, analysis)
 	return analysis, text, nil
+}
+
+// literalArguments evaluates the arguments of an EXECUTE without knowing the parameters' types.
+func (c *cache) literalArguments(call *sqlscan.Text, like *eval.Env) (params []exchange.Param) {
+	arguments, text, err := c.argumentsOf(call)
+	if err != nil {
+		return nil
+	}
+	env := &eval.Env{Text: text, Probe: like.Probe, Store: like.Store}
+	for _, argument := range arguments.Arguments {
+		switch term := env.Compile(argument); {
+		case term == nil || term.Null:
+			params = append(params, exchange.Param{})
+		case term.Type == pgvalue.Unknown:
+			params = append(params, exchange.Param{Value: []byte(term.Text)})
+		default:
+			params = append(params, exchange.Param{Type: term.Type, Binary: true, Value: term.AppendBinary([]byte{})})
+		}
+	}
+	return params
 }

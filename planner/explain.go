@@ -39,7 +39,7 @@ func explainOptions(text *sqlscan.Text) (start int, analyze bool) {
 			return len(text.Tokens), false
 		case known && (option == "analyze" || option == "analyse"):
 			analyze = on
-		case known && slices.Contains([]string{"verbose", "costs", "buffers", "summary"}, option), option == "format" && value == "text":
+		case known && slices.Contains([]string{"verbose", "buffers", "summary"}, option), on && option == "costs", option == "format" && value == "text":
 		default:
 			return len(text.Tokens), false
 		}
@@ -88,14 +88,16 @@ func (x *execution) explainAssisted(rewritten *assisted.Rewritten, start time.Ti
 	if x.analyze {
 		lines = append(lines, fmt.Sprintf("  Cells Time: %.3f ms", milliseconds(sweeping)))
 	}
-	for i, line := range plan {
-		indent := "      "
-		if i == 0 {
-			indent = "  ->  "
-		}
-		lines = append(lines, indent+string(line))
+	return x.explanation(routeAssisted, appendPlan(lines, plan), start), nil
+}
+
+// appendPlan adds Postgres's plan as the child of our node.
+func appendPlan(lines []string, plan [][]byte) []string {
+	indent := "  ->  "
+	for _, line := range plan {
+		lines, indent = append(lines, indent+string(line)), "      "
 	}
-	return x.explanation(routeAssisted, lines, start), nil
+	return lines
 }
 
 func describeSelection(s *cells.Selection) []string {

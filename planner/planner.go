@@ -62,6 +62,10 @@ func (p *Planner) current() *cache {
 		for _, view := range catalog.Views {
 			c.sieve.Add(view.Name)
 		}
+		for _, synopsis := range catalog.Synopses {
+			c.sieve.Add(synopsis.Name)
+			c.sieve.Add("approximate")
+		}
 	}
 	p.cache.Store(c)
 	return c

@@ -52,6 +52,9 @@ func (s *Session) classifySeveral(c *cache, text *sqlscan.Text, parts []*sqlscan
 		if worthwhile = worthwhile || one.route == ""; one.route != "" {
 			st.route = one.route
 		}
+		if one.Observed() {
+			st.parts = append(st.parts, one)
+		}
 		first, size := part.Value(0), len(part.Tokens)
 		piece := Piece{SQL: inPlace(part), begins: first == "begin" || first == "start"}
 		piece.ends = slices.Contains([]string{"commit", "end", "rollback", "abort"}, first) && after(part, 1, "to") == size && !part.Is(size-2, "to")
@@ -69,7 +72,7 @@ func (s *Session) classifySeveral(c *cache, text *sqlscan.Text, parts []*sqlscan
 		st.route = "postgres: the statements in the string cannot run one by one"
 		return st
 	}
-	st.verb, st.route = several, ""
+	st.verb, st.route, st.parts = several, "", nil
 	return st
 }
 

@@ -28,6 +28,8 @@ type shape struct {
 	route string
 	// names are those of its relations that may be ours.
 	names []name
+	// ranges is set if it has any on a column with a synopsis.
+	ranges *query.Ranges
 	// tree was parsed from text, the first statement of this shape.
 	tree *pg.SelectStmt
 	text *sqlscan.Text
@@ -64,27 +66,52 @@ var aggregating = []string{"count", "sum", "avg", "min", "max", "group", "distin
 
 func newShape(catalog *store.Catalog, text *sqlscan.Text) *shape {
 	s := &shape{normalized: text.Normalized(), text: text}
-	aggregates := false
+	aggregates, summarized := len(catalog.Views) > 0, false // a view may aggregate on the statement's behalf
 	for i, token := range text.Tokens {
 		if token.Kind == sqlscan.Word || token.Kind == sqlscan.Quoted {
 			word := text.Value(i)
 			aggregates = aggregates || slices.Contains(aggregating, word)
 			s.tracked = s.tracked || len(candidates(catalog, "", word)) > 0
+			summarized = summarized || len(summarizedTables(catalog, "", word)) > 0
 		}
 	}
-	// A view may aggregate on the statement's behalf.
 	err := errUntracked
-	if s.tracked && !aggregates && len(catalog.Views) == 0 {
+	if s.tracked {
 		err = errors.New("the rows of the table are not aggregated")
-	} else if s.tracked {
-		if s.tree, err = query.Parse(text); err == nil {
-			err = s.findNames(catalog)
+	}
+	if summarized || s.tracked && aggregates {
+		if failure := s.parse(catalog, summarized); failure != nil || aggregates {
+			err = failure
 		}
 	}
 	if err != nil {
 		s.route, s.tree, s.text = relayRoute(err), nil, nil
 	}
 	return s
+}
+
+func (s *shape) parse(catalog *store.Catalog, summarized bool) error {
+	statement, err := query.ParseAny(s.text)
+	if err != nil {
+		return err
+	}
+	if summarized {
+		if ranges := query.FindRanges(s.text, statement, catalog); len(ranges.All) > 0 {
+			s.ranges = ranges
+		}
+	}
+	if s.tree = statement.GetSelectStmt(); s.tree == nil {
+		s.tracked = false
+		return query.ErrNotSelect
+	}
+	return s.findNames(catalog)
+}
+
+func qualified(schema, relation string) string {
+	if schema == "" {
+		return pgvalue.QuoteName(relation)
+	}
+	return pgvalue.QuoteName(schema) + "." + pgvalue.QuoteName(relation)
 }
 
 func candidates(catalog *store.Catalog, schema, relation string) (oids []uint32) {
@@ -113,10 +140,7 @@ func rangeVars(tree *pg.SelectStmt) (vars []*pg.RangeVar) {
 
 func (s *shape) findNames(catalog *store.Catalog) error {
 	for _, v := range rangeVars(s.tree) {
-		n := name{schema: v.Schemaname, relation: v.Relname, sql: pgvalue.QuoteName(v.Relname), candidates: candidates(catalog, v.Schemaname, v.Relname)}
-		if n.schema != "" {
-			n.sql = pgvalue.QuoteName(n.schema) + "." + n.sql
-		}
+		n := name{schema: v.Schemaname, relation: v.Relname, sql: qualified(v.Schemaname, v.Relname), candidates: candidates(catalog, v.Schemaname, v.Relname)}
 		if len(n.candidates) > 0 && s.nameIndex(n.schema, n.relation) < 0 {
 			s.names = append(s.names, n)
 		}

@@ -3,6 +3,7 @@ package planner
 import (
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/wavesum/wavesum/planner/internal/query"
@@ -38,6 +39,8 @@ type Statement struct {
 	name    string
 	analyze bool
 	pieces  []Piece
+	// parts are those statements of several that have ranges to observe.
+	parts []*Statement
 }
 
 // Session is the planner's side of one client connection. It serves one goroutine, apart from Record.
@@ -50,6 +53,9 @@ type Session struct {
 	prepared       map[string]*Statement
 	// cursors holds the route of each cursor that was declared over our result.
 	cursors map[string]string
+	// exactUntil is set while wavesum.approximate is taken to be off, and mood counts the changes to that.
+	exactUntil time.Time
+	mood       uint64
 	// rows is reused for each answer.
 	rows []byte
 }
@@ -67,10 +73,22 @@ type Recognition struct {
 	Route string
 
 	cache *cache
+	mood  uint64
 }
 
 // Current reports whether recognising the same statement again would give the same result.
-func (s *Session) Current(r Recognition) bool { return r.cache == s.planner.current() }
+func (s *Session) Current(r Recognition) bool {
+	s.expire()
+	return r.cache == s.planner.current() && (r.mood == s.mood || !r.Statement.Observed())
+}
+
+func (s *Session) expire() {
+	if !s.exactUntil.IsZero() && time.Now().After(s.exactUntil) {
+		s.setExactUntil(time.Time{})
+	}
+}
+
+func (s *Session) setExactUntil(t time.Time) { s.exactUntil, s.mood = t, s.mood+1 }
 
 const (
 	routeOtherDatabase = "postgres: the proxy follows another database"
@@ -84,7 +102,7 @@ func (s *Session) Recognize(sql []byte, settings uint64) Recognition {
 	if !c.sieve.Catches(sql) && (len(s.prepared)+len(s.cursors) == 0 || !sqlscan.StartsWith(sql, "execute", "fetch", "move", "declare")) {
 		return r
 	}
-	if sqlscan.StartsWith(sql, "insert", "update", "delete", "copy") {
+	if sqlscan.StartsWith(sql, "insert", "copy") || (c.catalog == nil || len(c.catalog.Synopses) == 0) && sqlscan.StartsWith(sql, "update", "delete") {
 		r.Route = routeNotSelect
 		return r
 	}
@@ -93,13 +111,16 @@ func (s *Session) Recognize(sql []byte, settings uint64) Recognition {
 		r.Route = relayRoute(err)
 		return r
 	}
+	if s.expire(); !s.exactUntil.IsZero() && strings.Contains(strings.ToLower(text.SQL), "approximate") {
+		s.setExactUntil(time.Time{})
+	}
 	parts := split(text)
 	if len(parts) == 1 {
 		r.Statement = s.classify(c, parts[0], settings)
 	} else {
 		r.Statement = s.classifySeveral(c, text, parts, settings)
 	}
-	r.Route = r.Statement.route
+	r.Route, r.mood = r.Statement.route, s.mood
 	return r
 }
 
@@ -125,7 +146,8 @@ func (s *Session) classify(c *cache, text *sqlscan.Text, settings uint64) *State
 		return st
 	case first == "execute":
 		if st.name = text.Value(1); s.prepared[st.name] != nil {
-			st.verb, st.route, st.shape = execute, "", s.prepared[st.name].shape
+			st.shape = s.prepared[st.name].shape
+			st.verb, st.route = execute, st.shape.route
 		}
 		return st
 	case first == "declare":
@@ -139,19 +161,21 @@ func (s *Session) classify(c *cache, text *sqlscan.Text, settings uint64) *State
 	default:
 		st.verb = plain
 	}
-	if !slices.Contains([]string{"select", "with", "("}, text.Value(start)) || text.Tokens[start].Kind == sqlscan.Quoted {
+	if !slices.Contains([]string{"select", "with", "(", "update", "delete"}, text.Value(start)) || text.Tokens[start].Kind == sqlscan.Quoted {
 		st.verb = relay
 		return st
 	}
 	st.body = text.Slice(start, last)
 	st.shape = c.shapeOf(st.body)
 	switch {
-	case st.shape.route != "":
-		st.verb, st.route = relay, st.shape.route
 	case st.verb == relay:
-		remember(&s.prepared, st.name, st)
-	default:
+		if st.shape.route == "" || st.shape.ranges != nil {
+			remember(&s.prepared, st.name, st)
+		}
+	case st.shape.route == "" || s.estimable(st):
 		st.route = ""
+	default:
+		st.route = st.shape.route
 	}
 	return st
 }

@@ -113,6 +113,17 @@ func (c *conn) bind(size int) error {
 		}
 		r = s.Recognition
 	}
+	if r.Statement.Observed() && size <= maxExamined {
+		if message, err = c.requests.Peek(size); err != nil {
+			return err
+		}
+		if c.bound.Decode(message) {
+			for i := range min(len(s.types), len(c.bound.Params)) {
+				c.bound.Params[i].Type = s.types[i]
+			}
+			c.observe(r, c.bound.Params)
+		}
+	}
 	var timed timing
 	if r.Route == "" {
 		r.Route = "postgres: the parameters are too large, or the statement is one of several"

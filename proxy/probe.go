@@ -38,6 +38,7 @@ const (
 var probedSettings = []string{
 	"transaction_isolation", "default_transaction_isolation", "timezone", "datestyle", "extra_float_digits", "client_encoding",
 	"standard_conforming_strings", "timezone_abbreviations", "wavesum.enabled", "wavesum.max_staleness",
+	"wavesum.approximate",
 }
 
 // probeSQL cannot fail where the statement itself would not, and no name in it depends on search_path.
@@ -175,6 +176,9 @@ func (b *borrowed) readSettings(probe *exchange.Probe, setting func(string) stri
 	enabled, err := parseSwitch("wavesum.enabled", setting("wavesum.enabled"), true)
 	if err == nil {
 		probe.MaxStaleness, err = parseStaleness(setting("wavesum.max_staleness"))
+	}
+	if err == nil {
+		probe.Approximate, err = parseSwitch("wavesum.approximate", setting("wavesum.approximate"), false)
 	}
 	switch {
 	case err != nil:

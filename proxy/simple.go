@@ -28,6 +28,7 @@ func (c *conn) query(size int) error {
 	body := wire.Body(message)
 	sql := body.String()
 	recognition := c.session.Recognize(sql, c.ledger.settingsCount())
+	c.observe(recognition, nil)
 	if !body.Done() || c.active && recognition.Route == "" {
 		recognition.Route = "postgres: the message is out of order"
 	}
@@ -43,6 +44,13 @@ func (c *conn) query(size int) error {
 		}
 	}
 	return c.forward(c.relayQuery(recognition, timed), size)
+}
+
+// observe shows a statement's ranges to the synopses.
+func (c *conn) observe(r planner.Recognition, params []exchange.Param) {
+	if r.Statement.Observed() {
+		c.session.Observe(r.Statement, params, c.ledger.view().timeZone)
+	}
 }
 
 // relayQuery accounts for a Query that is about to be relayed.
@@ -126,6 +134,7 @@ func (c *conn) answerSeveral(r *planner.Recognition) (bool, error) {
 
 func (c *conn) runPiece(sql string) (err error) {
 	r := c.session.Recognize([]byte(sql), c.ledger.settingsCount())
+	c.observe(r, nil)
 	var answered bool
 	var timed timing
 	if r.Route == "" {

@@ -76,6 +76,7 @@ type Probe struct {
 	DefaultAbbreviations      bool
 	FloatDigits               int
 	MaxStaleness              time.Duration
+	Approximate               bool
 	// Obstacle says why nothing in this session or transaction can be accelerated, or is empty.
 	Obstacle string
 }

@@ -33,6 +33,16 @@ func (c *Catalog) Table(oid uint32) *Table {
 	return nil
 }
 
+// Synopsis returns a column's synopsis of rows or, if summed is set, of that column's sum. It may be nil.
+func (c *Catalog) Synopsis(table uint32, column, summed string) *Synopsis {
+	for _, s := range c.Synopses {
+		if s.OID == table && s.Definition.Column == column && s.Definition.SumOf == summed {
+			return s
+		}
+	}
+	return nil
+}
+
 // adopt publishes the Catalog for a description. It keeps every part whose source is unchanged, starts
 // loading the new ones and drops the rest.
 func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming error) {

@@ -58,7 +58,7 @@ func Rewrite(env *eval.Env, analysis *query.Analysis, backend exchange.Backend) 
 			return nil, err
 		}
 		if most := int64(len(s.Starts) * len(s.Groups)); most > cheapCells {
-			if rows := s.Rows(); rows > cheapCells && most*rowsPerCell > rows {
+			if rows := s.Rows(env.Catalog); rows > cheapCells && most*rowsPerCell > rows {
 				return nil, errNoGain
 			}
 		}

@@ -7,6 +7,8 @@ import (
 	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/mvcc"
 	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/internal/store"
+	"github.com/wavesum/wavesum/synopsis"
 )
 
 const (
@@ -16,6 +18,7 @@ const (
 	fewCells = 2048
 	// timesAtOnce bounds the rows whose times are decoded together.
 	timesAtOnce = 1 << 19
+	manySeries  = 32
 )
 
 var errFarTime = errors.New("the range holds times too far from the present to put in buckets")
@@ -62,8 +65,19 @@ func (s *Selection) span(from, to int64, ends bool) compressed.Span {
 	return spans[0]
 }
 
-// Rows counts the selected rows that have a time.
-func (s *Selection) Rows() int64 { return s.span(s.Grain.From, s.Grain.To, false).Rows }
+// Rows returns about how many of the selected rows have a time. Where counting them would visit many series,
+// it goes by a synopsis of the time column if there is one.
+func (s *Selection) Rows(catalog *store.Catalog) int64 {
+	table := s.Scan.Table
+	sy := catalog.Synopsis(table.OID, table.Time.Name, "")
+	if len(s.members) < manySeries || sy == nil || sy.Obstacle() != nil {
+		return s.span(s.Grain.From, s.Grain.To, false).Rows
+	}
+	end := func(t int64) synopsis.Bound {
+		return synopsis.Bound{Value: store.Point(table.Time.Type, t), Kind: synopsis.Inclusive}
+	}
+	return int64(sy.Model().Estimate(synopsis.Range{Low: end(s.Grain.From), High: end(s.Grain.To)}) * float64(s.Series) / float64(s.AllSeries))
+}
 
 func (s *Selection) cutFinite(from, to int64) error {
 	if estimate := s.Grain.Estimate(from, to); estimate > fewCells {

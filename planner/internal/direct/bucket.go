@@ -22,7 +22,7 @@ func (r *Result) bucket(cell int) (int32, error) {
 	}
 	for _, filter := range r.filters {
 		if !filter.Eval(at) {
-			return 0, ErrDeclined
+			return 0, eval.ErrDeclined
 		}
 		if !filter.True() {
 			r.bucketOf[cell] = -1
@@ -31,7 +31,7 @@ func (r *Result) bucket(cell int) (int32, error) {
 	}
 	for _, term := range r.terms {
 		if !term.Eval(at) || term.Number.Big != nil {
-			return 0, ErrDeclined
+			return 0, eval.ErrDeclined
 		}
 		r.labels = append(r.labels, labelOf(&term.Value))
 	}

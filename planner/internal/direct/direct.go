@@ -2,7 +2,6 @@
 package direct
 
 import (
-	"errors"
 	"math"
 
 	"github.com/wavesum/wavesum/compressed"
@@ -12,9 +11,6 @@ import (
 	"github.com/wavesum/wavesum/planner/internal/eval"
 	"github.com/wavesum/wavesum/planner/internal/query"
 )
-
-// ErrDeclined says that some expression or value is better left to Postgres.
-var ErrDeclined = errors.New("the statement needs Postgres to evaluate it")
 
 // label is the value of a grouping expression: a time, a boolean or a number that fits 64 bits.
 type label struct {
@@ -62,7 +58,7 @@ type Result struct {
 func Compute(env *eval.Env, scan *query.Scan, shape *query.Direct) (*Result, error) {
 	r := &Result{Selection: cells.Select(env, scan), env: env, shape: shape}
 	if !r.compile() {
-		return nil, ErrDeclined
+		return nil, eval.ErrDeclined
 	}
 	if err := r.Selection.Cut(env.Probe.Snapshot); err != nil {
 		return nil, err

@@ -1,7 +1,6 @@
 package direct
 
 import (
-	"encoding/binary"
 	"fmt"
 	"slices"
 	"strings"
@@ -26,7 +25,7 @@ func (r *Result) arrange() error {
 	offset, ok1 := r.count(r.shape.Offset, 0)
 	limit, ok2 := r.count(r.shape.Limit, len(r.order))
 	if !ok1 || !ok2 {
-		return ErrDeclined
+		return eval.ErrDeclined
 	}
 	r.order = r.order[offset:min(offset+limit, len(r.order))]
 	return nil
@@ -96,7 +95,7 @@ func (r *Result) sortKeys(keys []eval.Value, at int32) error {
 			return err
 		}
 		if v.Type.IsText() && !eval.Sortable(r.Selection.Scan.Table.Keys[r.shape.Groups[order.Value].Index].Order, v.Text) {
-			return ErrDeclined
+			return eval.ErrDeclined
 		}
 	}
 	return nil
@@ -106,36 +105,23 @@ func (r *Result) sortKeys(keys []eval.Value, at int32) error {
 func (r *Result) Count() int { return len(r.order) }
 
 // AppendRows appends the result as DataRow messages, and checks it against Postgres's description.
-func (r *Result) AppendRows(dst []byte, fields []exchange.Field, request *exchange.Request) ([]byte, error) {
+func (r *Result) AppendRows(dst []byte, fields []exchange.Field, request *exchange.Request) (_ []byte, err error) {
 	if len(fields) != len(r.shape.Outputs) {
-		return nil, ErrDeclined
+		return nil, eval.ErrDeclined
 	}
 	dst = slices.Grow(dst, len(r.order)*(7+24*len(fields)))
-	v := &eval.Value{}
-	for _, at := range r.order {
-		message := len(dst)
-		dst = binary.BigEndian.AppendUint16(append(dst, 'D', 0, 0, 0, 0), uint16(len(fields)))
-		for i, index := range r.shape.Outputs {
-			if err := r.value(v, at, index); err != nil {
-				return nil, err
-			}
-			start, ok := len(dst), v.Type == fields[i].Type
-			dst = append(dst, 0xff, 0xff, 0xff, 0xff)
-			switch {
-			case v.Null || !ok:
-			case request.Binary(i):
-				dst = v.AppendBinary(dst)
-			default:
-				dst, ok = r.env.AppendText(dst, v)
-			}
-			if !ok {
-				return nil, ErrDeclined
-			}
-			if !v.Null {
-				binary.BigEndian.PutUint32(dst[start:], uint32(len(dst)-start-4))
-			}
+	var at int32
+	read := func(v *eval.Value, i int) error {
+		err := r.value(v, at, r.shape.Outputs[i])
+		if err == nil && v.Type != fields[i].Type {
+			return eval.ErrDeclined
 		}
-		binary.BigEndian.PutUint32(dst[message+1:], uint32(len(dst)-message-1))
+		return err
+	}
+	for _, at = range r.order {
+		if dst, err = r.env.AppendRow(dst, request, len(fields), read); err != nil {
+			return nil, err
+		}
 	}
 	return dst, nil
 }

@@ -13,15 +13,17 @@ import (
 
 // Env is one execution of a statement.
 type Env struct {
-	Text  *sqlscan.Text
-	Probe *exchange.Probe
-	Store *store.Store
+	Text    *sqlscan.Text
+	Probe   *exchange.Probe
+	Store   *store.Store
+	Catalog *store.Catalog
 	// Params have their types filled in.
 	Params []exchange.Param
 	// Known holds the values that Postgres has computed: one for a constant, any number for a series.
 	Known map[*query.Expr][]Value
 
 	sessionZone *pgvalue.Zone
+	scratch     Value
 }
 
 // SessionZone returns the session's time zone, or nil.

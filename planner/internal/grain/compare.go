@@ -9,12 +9,10 @@ import (
 	"github.com/wavesum/wavesum/planner/internal/query"
 )
 
-var mirrored = map[string]string{"=": "=", "<>": "<>", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
-
 // sides turns a comparison so that the time is on the left.
 func sides(e *query.Expr) (operator string, subject, bound *query.Expr) {
 	if e.Args[0].Inputs&query.OnTime == 0 {
-		return mirrored[e.Name], e.Args[1], e.Args[0]
+		return query.Mirrored[e.Name], e.Args[1], e.Args[0]
 	}
 	return e.Name, e.Args[0], e.Args[1]
 }
@@ -26,7 +24,7 @@ func (g *Grain) Filter(e *query.Expr) (implied bool) {
 	case e.Kind == query.Not && e.Args[0].Kind == query.IsNull && g.isTime(e.Args[0].Args[0]):
 		g.Bounded = true
 		return true
-	case e.Kind != query.Operator || len(e.Args) != 2 || mirrored[e.Name] == "":
+	case e.Kind != query.Operator || len(e.Args) != 2 || query.Mirrored[e.Name] == "":
 		g.Keep(e)
 		return false
 	}

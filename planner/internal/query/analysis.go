@@ -63,6 +63,15 @@ type refusal struct{ error }
 
 func refuse(format string, args ...any) { panic(refusal{fmt.Errorf(format, args...)}) }
 
+// refused returns the refusal that recover has caught, if any, and lets any other panic go on.
+func refused(recovered any) error {
+	r, ok := recovered.(refusal)
+	if !ok && recovered != nil {
+		panic(recovered)
+	}
+	return r.error
+}
+
 type analyzer struct {
 	Analysis
 	text    *sqlscan.Text
@@ -80,29 +89,39 @@ type analyzer struct {
 	reach int
 }
 
-// Parse returns the tree of one SELECT.
-func Parse(text *sqlscan.Text) (*pg.SelectStmt, error) {
+func newAnalyzer(text *sqlscan.Text, catalog *store.Catalog, resolve Resolver) *analyzer {
+	a := &analyzer{text: text, catalog: catalog, resolve: resolve, free: map[int]bool{}, references: map[*pg.ColumnRef]*Expr{}}
+	a.Rewrite = &Rewrite{}
+	return a
+}
+
+// ErrNotSelect refuses any other kind of statement.
+var ErrNotSelect = errors.New("the statement is not a SELECT")
+
+// ParseAny returns the tree of one statement.
+func ParseAny(text *sqlscan.Text) (*pg.Node, error) {
 	tree, err := pg.Parse(text.Source())
-	if err != nil {
+	if err != nil || len(tree.Stmts) != 1 {
 		return nil, errors.New("the statement does not parse")
 	}
-	if len(tree.Stmts) != 1 || tree.Stmts[0].Stmt.GetSelectStmt() == nil {
-		return nil, errors.New("the statement is not a SELECT")
+	return tree.Stmts[0].Stmt, nil
+}
+
+// Parse returns the tree of one SELECT.
+func Parse(text *sqlscan.Text) (*pg.SelectStmt, error) {
+	statement, err := ParseAny(text)
+	if err == nil && statement.GetSelectStmt() == nil {
+		err = ErrNotSelect
 	}
-	return tree.Stmts[0].Stmt.GetSelectStmt(), nil
+	return statement.GetSelectStmt(), err
 }
 
 // Analyze examines a SELECT.
 func Analyze(text *sqlscan.Text, tree *pg.SelectStmt, catalog *store.Catalog, resolve Resolver) (analysis *Analysis, err error) {
-	a := &analyzer{text: text, catalog: catalog, resolve: resolve, free: map[int]bool{}, references: map[*pg.ColumnRef]*Expr{}}
-	a.Rewrite = &Rewrite{}
+	a := newAnalyzer(text, catalog, resolve)
 	defer func() {
-		if r := recover(); r != nil {
-			refused, ok := r.(refusal)
-			if !ok {
-				panic(r)
-			}
-			analysis, err = &Analysis{}, refused.error
+		if err = refused(recover()); err != nil {
+			analysis = &Analysis{}
 		}
 	}()
 	top := a.selectStmt(tree, nil)
