@@ -19,6 +19,8 @@ func (s *Set) Apply(changes []Change) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
+	written := writes{e.sortedInserts, block.Batch{Rows: e.removed, Series: e.sortedDeletes.Series}}
+	next.nodes, next.journal = s.nodes.update(next, &written), s.journal.extend(&written)
 	members := next.members()
 	inserted, removed := e.byTime(&e.removed)
 	next.allKeys = s.allKeys.Update(&members, inserted, removed)
@@ -34,6 +36,7 @@ func (s *Set) Overlay(changes []Change) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
+	next.nodes = s.nodes.without(changes)
 	next.allKeys = s.allKeys.Overlay(e.byTime(&e.deletes.Rows))
 	return next, nil
 }

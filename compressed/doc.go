@@ -11,6 +11,9 @@
 // that suits it, and is summed without being decompressed wherever the codec allows. A Set with
 // enough series also keeps an all-keys series that aggregates them.
 //
+// Series may have places in the plane. A [Tree] divides the places, [Set.Index] gives its nodes
+// aggregate series, and [Set.AggregateCover] adds up the few that make up a region.
+//
 // Integer and decimal aggregates are exact. A float sum is within 1e-13 of the true sum, relative
 // to the sum of the magnitudes in its cell; values outside the cell have no effect on it.
 //

@@ -59,10 +59,15 @@ func (m model) selected(members []int32, from, to int64) (rows []Change) {
 
 func (m model) check(t *testing.T, s *Set, q *Query, members []int32) {
 	t.Helper()
+	m.checkWith(t, q, members, func(spans []Span, stats []Stats) { s.Aggregate(q, members, spans, stats) })
+}
+
+func (m model) checkWith(t *testing.T, q *Query, members []int32, aggregate func([]Span, []Stats)) {
+	t.Helper()
 	cells := len(q.Starts)
 	spans, stats := make([]Span, cells), make([]Stats, cells*len(q.Measures))
 	wantSpans, oracles := slices.Clone(spans), make([]valuetest.Oracle, len(stats))
-	s.Aggregate(q, members, spans, stats)
+	aggregate(spans, stats)
 	for _, row := range m.selected(members, q.Starts[0], q.End) {
 		if slices.ContainsFunc(q.NotNull, func(column int) bool { return row.Values[column].Tag == Null }) {
 			continue

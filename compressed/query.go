@@ -35,6 +35,8 @@ type scan struct {
 	query  series.Query
 	spans  []Span
 	counts []Stats
+	// singles are the series of a cover that no node stands for.
+	singles []int32
 }
 
 var scans = sync.Pool{New: func() any { return new(scan) }}
@@ -43,6 +45,11 @@ var scans = sync.Pool{New: func() any { return new(scan) }}
 // and returns the number of blocks that it opened. Nil members stands for every series, and an
 // unknown number for an empty one. In the steady state it does not allocate.
 func (s *Set) Aggregate(q *Query, members []int32, spans []Span, stats []Stats) (blocks int) {
+	return s.aggregate(q, members, nil, spans, stats)
+}
+
+// aggregate reads the cover if there is one, and otherwise the members.
+func (s *Set) aggregate(q *Query, members []int32, cover *Cover, spans []Span, stats []Stats) (blocks int) {
 	cells := len(q.Starts)
 	if cells == 0 || q.End < q.Starts[0] {
 		return 0
@@ -63,10 +70,13 @@ func (s *Set) Aggregate(q *Query, members []int32, spans []Span, stats []Stats) 
 		inner.Measures = append(inner.Measures, series.Measure{Column: q.NotNull[0], Want: WantCount, Out: sc.counts})
 	}
 	sc.reader.Blocks = 0
-	if members == nil {
+	switch {
+	case cover != nil:
+		sc.readCover(s, &cover.found)
+	case members == nil:
 		all := s.members()
 		sc.reader.Aggregate(inner, &s.allKeys, &all)
-	} else {
+	default:
 		sc.reader.Scan(inner, &s.table, members)
 	}
 	if counting {

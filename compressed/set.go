@@ -15,6 +15,8 @@ type Set struct {
 	kinds    []Kind
 	table    series.Table
 	allKeys  rollup.Rollup
+	nodes    *nodeSeries // nil unless Index has built some
+	journal  *journal    // nil unless Mark has started one
 	span     Span
 	occupied int // series that have rows
 }
@@ -40,7 +42,7 @@ func (s *Set) Span() Span { return s.span }
 
 // Bytes is all the heap memory that s holds, including what it shares with other Sets.
 func (s *Set) Bytes() int64 {
-	return int64(unsafe.Sizeof(*s)) + int64(cap(s.kinds)) + s.table.Bytes() + s.allKeys.Bytes()
+	return int64(unsafe.Sizeof(*s)) + int64(cap(s.kinds)) + s.table.Bytes() + s.allKeys.Bytes() + s.nodes.bytes() + s.journal.bytes()
 }
 
 // Codecs returns the bytes that each codec holds, by name. Rows that are not sealed yet count as

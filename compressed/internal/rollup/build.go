@@ -9,15 +9,15 @@ import (
 )
 
 // build makes a rollup of the members from nothing.
-func (w *writer) build(m *Members, l layout) Rollup {
-	r := Rollup{layout: l}
+func (w *writer) build(m *Members, l layout, form Form) Rollup {
+	r := Rollup{layout: l, form: form}
 	switch l {
 	case none:
 	case eachRow:
 		r.kinds = m.Kinds
 		r.series = w.buildCopy(m)
 	default:
-		r.kinds, r.wide = laneKinds(m.Kinds), make([]bool, len(m.Kinds))
+		r.kinds, r.wide = form.laneKinds(m.Kinds), make([]bool, len(m.Kinds))
 		r.series = w.buildLanes(m, &r)
 	}
 	return r

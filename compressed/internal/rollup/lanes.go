@@ -21,26 +21,34 @@ var laneWants = [...]value.Want{value.WantCount, value.WantSum, value.WantMin, v
 // maxMerges it is computed afresh, which keeps it within 1e-13.
 const snapTolerance, maxMerges = 1.5e-15, 48
 
-func laneKinds(kinds []value.Kind) []value.Kind {
+// width is how many of those lanes each column has.
+func (f Form) width() int {
+	if f == Sums {
+		return 2
+	}
+	return len(laneWants)
+}
+
+func (f Form) laneKinds(kinds []value.Kind) []value.Kind {
 	lanes := []value.Kind{value.Int, value.Int}
 	for _, kind := range kinds {
 		sum := kind
 		if value.IsFloat(kind) {
 			sum = value.Float64
 		}
-		lanes = append(lanes, value.Int, sum, kind, kind)
+		lanes = append(lanes, value.Int, sum, kind, kind)[:len(lanes)+f.width()]
 	}
 	return lanes
 }
 
 // appendLaneMeasures appends the measures of lanes that add up to a measure of the members.
-func appendLaneMeasures(dst []series.Measure, m series.Measure) []series.Measure {
-	for i, want := range laneWants {
+func (f Form) appendLaneMeasures(dst []series.Measure, m series.Measure) []series.Measure {
+	for i, want := range laneWants[:f.width()] {
 		if m.Want&want != 0 {
 			if want == value.WantCount {
 				want = value.WantTally
 			}
-			dst = append(dst, series.Measure{Column: firstColumnLane + len(laneWants)*m.Column + i, Want: want, Out: m.Out})
+			dst = append(dst, series.Measure{Column: firstColumnLane + f.width()*m.Column + i, Want: want, Out: m.Out})
 		}
 	}
 	return dst

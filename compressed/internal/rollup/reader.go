@@ -53,7 +53,7 @@ func (r *Rollup) covers(q *series.Query) (first, last int64, ok bool) {
 		return first, last, true
 	}
 	for _, measure := range q.Measures {
-		if measure.Want&value.WantSum != 0 && r.wide[measure.Column] {
+		if measure.Want&value.WantSum != 0 && r.wide[measure.Column] || measure.Want&(value.WantMin|value.WantMax) != 0 && r.form == Sums {
 			return 0, 0, false
 		}
 	}
@@ -93,7 +93,7 @@ func (rd *Reader) readLanes(q *series.Query, r *Rollup, last int64) {
 	lanes := rd.begin(r, q.Starts, last, len(q.Starts))
 	lanes.Ends = q.Ends
 	for _, measure := range q.Measures {
-		lanes.Measures = appendLaneMeasures(lanes.Measures, measure)
+		lanes.Measures = r.form.appendLaneMeasures(lanes.Measures, measure)
 	}
 	rd.Scanner.Aggregate(lanes, &r.series)
 	for cell, span := range rd.spans {
@@ -106,7 +106,7 @@ func (rd *Reader) readLanes(q *series.Query, r *Rollup, last int64) {
 func (rd *Reader) hasNulls(q *series.Query, r *Rollup, last int64) bool {
 	lanes := rd.begin(r, q.Starts[:1], last, 1+len(q.NotNull))
 	for i, column := range q.NotNull {
-		lanes.Measures = appendLaneMeasures(lanes.Measures, series.Measure{Column: column, Want: value.WantCount, Out: rd.tallies[1+i:]})
+		lanes.Measures = r.form.appendLaneMeasures(lanes.Measures, series.Measure{Column: column, Want: value.WantCount, Out: rd.tallies[1+i:]})
 	}
 	rd.Scanner.Aggregate(lanes, &r.series)
 	return slices.ContainsFunc(rd.tallies, func(s value.Stats) bool { return s.Count < rd.tallies[0].Count })

@@ -31,6 +31,8 @@ type Rollup struct {
 	series series.Series
 	// wide marks the columns for which some cell's sum has not fitted its lane.
 	wide []bool
+	// form is Chosen unless Build has fixed it.
+	form Form
 	// The size of the members when the layout was chosen.
 	chosenCount int
 	chosenRows  int64

@@ -57,7 +57,7 @@ func (rs *results) at(column, slot int) *value.Stats { return &rs.stats[column*l
 func (w *writer) addEntry(m *Members, r *Rollup, rs *results, slot int, merges int64) {
 	w.entry = append(w.entry[:0], value.Value{Bits: rs.Spans[slot].Rows}, value.Value{Bits: merges})
 	for column, kind := range m.Kinds {
-		w.entry = appendLanes(w.entry, kind, rs.at(column, slot), &r.wide[column])
+		w.entry = appendLanes(w.entry, kind, rs.at(column, slot), &r.wide[column])[:len(w.entry)+r.form.width()]
 	}
 	w.entries.Add(rs.Starts[slot], w.entry)
 }
@@ -67,11 +67,11 @@ func (w *writer) addEntry(m *Members, r *Rollup, rs *results, slot int, merges i
 func (r Rollup) Update(m *Members, inserted, removed block.Rows) Rollup {
 	w := writers.Get().(*writer)
 	defer writers.Put(w)
-	if r.due(m) || r.overlaid() {
+	if r.form == Chosen && r.due(m) || r.overlaid() {
 		l := w.choose(m, r.layout)
 		rebuild := l != r.layout || r.overlaid()
 		if rebuild {
-			r = w.build(m, l)
+			r = w.build(m, l, Chosen)
 		}
 		if r.chosenCount, r.chosenRows = m.Count, m.Rows; rebuild {
 			return r
