@@ -39,7 +39,9 @@ COMMENT ON INDEX wavesum.segments_extent IS 'Internal: finds segments by time an
 DO $$
 BEGIN
     IF EXISTS (SELECT FROM pg_catalog.pg_extension WHERE extname = 'wavesum') THEN
-        PERFORM pg_catalog.pg_extension_config_dump(t, '') FROM pg_catalog.unnest('{wavesum.archive_ids,wavesum.archived,wavesum.segments}'::regclass[]) t;
+        PERFORM pg_catalog.pg_extension_config_dump('wavesum.archive_ids', '');
+        PERFORM pg_catalog.pg_extension_config_dump('wavesum.archived', '');
+        PERFORM pg_catalog.pg_extension_config_dump('wavesum.segments', '');
     END IF;
 END $$;
 
