@@ -38,6 +38,15 @@ func Version() (version int) {
 	return version - 1
 }
 
+// Newest returns the version that Install leads to.
+func Newest() int {
+	for version := 1; ; version++ {
+		if _, found := script(version + 1); !found {
+			return version
+		}
+	}
+}
+
 // Install creates or upgrades schema wavesum in one transaction, and returns its version.
 func Install(ctx context.Context, conn *pgx.Conn) (version int, err error) {
 	err = pgx.BeginFunc(ctx, conn, func(tx pgx.Tx) error {
