@@ -193,9 +193,12 @@ func (g *Grain) roundDown(f form, towardsZero bool) form {
 		g.settle(f)
 		return form{whole: true}
 	}
-	// Below zero the cells of trunc end on the grid instead of starting there.
-	if towardsZero || f.floor != nil {
-		f.positive = true
+	switch {
+	case f.belowZero != 0:
+	case f.floor != nil:
+		f.belowZero = f.floor.Period
+	case towardsZero:
+		f.belowZero = f.per
 	}
 	f.floor, f.whole, f.rounded = &grid, true, false
 	return f

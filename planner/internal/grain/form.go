@@ -15,8 +15,10 @@ type form struct {
 	clock clock
 	// per is the ticks in 1 of a number, and within bounds the ticks for which its arithmetic is exact.
 	per, within int64
-	// rounded says that the number is a rounded quotient, and positive that its floor is right only above zero.
-	rounded, positive bool
+	// rounded says that the number is a rounded quotient.
+	rounded bool
+	// belowZero is as in cut.
+	belowZero int64
 	// modulus, if set, says that the value is the clock's plus an unknown multiple of it.
 	modulus int64
 
@@ -51,7 +53,7 @@ func (g *Grain) settle(f form) form {
 	if f.floor != nil {
 		grid = *f.floor
 	}
-	g.cut(cut{clock: f.clock, grid: grid, within: f.within, positive: f.positive})
+	g.cut(cut{clock: f.clock, grid: grid, within: f.within, belowZero: f.belowZero})
 	return form{whole: f.whole}
 }
 

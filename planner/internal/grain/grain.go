@@ -19,8 +19,9 @@ type cut struct {
 	points []int64
 	// within bounds the ticks for which the cut is known to be right; 0 is no bound.
 	within int64
-	// positive says that the grid is right only for ticks that are not negative.
-	positive bool
+	// belowZero, if set, is a period that replaces the grid up to zero, with a second cut a tick after each line:
+	// there the cells of a rounding towards zero end on the lines instead of starting on them.
+	belowZero int64
 }
 
 // Need is a constant that only Postgres can evaluate, and the type that it takes if it is a bare literal.
@@ -55,10 +56,10 @@ func (g *Grain) Uncut() bool { return len(g.cuts) == 0 }
 
 func (g *Grain) cut(c cut) {
 	if c.grid.Period == 1 {
-		c.clock, c.within, c.positive = nil, 0, false
+		c.clock, c.within, c.belowZero = nil, 0, 0
 	}
 	if !slices.ContainsFunc(g.cuts, func(known cut) bool {
-		return c.points == nil && known.grid == c.grid && known.within == c.within && known.positive == c.positive && slices.Equal(known.clock, c.clock)
+		return c.points == nil && known.grid == c.grid && known.within == c.within && known.belowZero == c.belowZero && slices.Equal(known.clock, c.clock)
 	}) {
 		g.cuts = append(g.cuts, c)
 	}
@@ -70,7 +71,7 @@ func (g *Grain) Length(t int64) (int64, bool) {
 	for i := range g.cuts {
 		c := &g.cuts[i]
 		ticks, pace, steady, ok := c.clock.read(t)
-		if !ok || c.grid.Months > 0 && !pgvalue.Ordinary(ticks) || c.within > 0 && (ticks < -c.within || ticks > c.within) || c.positive && ticks < 0 {
+		if !ok || c.grid.Months > 0 && !pgvalue.Ordinary(ticks) || c.within > 0 && (ticks < -c.within || ticks > c.within) {
 			return 0, false
 		}
 		length = min(length, steady)
@@ -80,6 +81,9 @@ func (g *Grain) Length(t int64) (int64, bool) {
 }
 
 func (c *cut) remaining(ticks int64) int64 {
+	if c.belowZero != 0 && ticks <= 0 {
+		return max(-(ticks % c.belowZero), 1)
+	}
 	if c.points == nil {
 		return c.grid.Remaining(ticks)
 	}
