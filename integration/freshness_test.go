@@ -163,7 +163,7 @@ func TestPartitions(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
 	var log logRecorder
-	r.proxyURL = serve(t, proxy.Config{Upstream: r.url, Log: log.logger()})
+	r.proxyURL = serve(t, proxy.Config{Upstream: r.url, Log: log.logger(), FenceTimeout: patientFence})
 	r.reconnect()
 	r.admin.run(`CREATE TABLE parts (ts date, k int, v int) PARTITION BY RANGE (ts);
 		CREATE TABLE kept PARTITION OF parts FOR VALUES FROM ('2023-01-01') TO ('2024-01-01');

@@ -29,6 +29,9 @@ const (
 	anyRoute = ""
 )
 
+// patientFence keeps routes from depending on how busy the machine and the shared server are.
+const patientFence = 30 * time.Second
+
 // rig is a database with wavesum installed and a proxy in front of it.
 type rig struct {
 	t             testing.TB
@@ -43,7 +46,7 @@ func newRig(t testing.TB) *rig { return newRigOn(t, pgtest.Database(t)) }
 func newRigOn(t testing.TB, url string) *rig {
 	t.Helper()
 	install(t, url)
-	r := &rig{t: t, url: url, proxyURL: serve(t, proxy.Config{Upstream: url})}
+	r := &rig{t: t, url: url, proxyURL: serve(t, proxy.Config{Upstream: url, FenceTimeout: patientFence})}
 	r.reconnect()
 	return r
 }

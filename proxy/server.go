@@ -22,6 +22,7 @@ import (
 const (
 	DefaultMaxConnections = 1000
 	DefaultLoginTimeout   = time.Minute
+	DefaultFenceTimeout   = 500 * time.Millisecond
 )
 
 // Config says where Postgres is and whom to admit.
@@ -38,6 +39,8 @@ type Config struct {
 	MaxConnections int
 	// LoginTimeout bounds the time from connecting to having logged in.
 	LoginTimeout time.Duration
+	// FenceTimeout bounds how long a statement waits for replication to catch up before it is relayed.
+	FenceTimeout time.Duration
 	// DrainTimeout is how long transactions may go on once the context of Serve has ended.
 	DrainTimeout time.Duration
 	// Log defaults to slog.Default.
@@ -50,8 +53,8 @@ func (c *Config) check() error {
 		return errors.New("TLS needs both --tls-cert and --tls-key")
 	case c.RequireTLS && c.TLSCert == "":
 		return errors.New("--require-tls needs --tls-cert and --tls-key")
-	case c.MaxConnections < 0 || c.LoginTimeout < 0 || c.DrainTimeout < 0:
-		return errors.New("--max-connections, --login-timeout and --drain-timeout must not be negative")
+	case c.MaxConnections < 0 || c.LoginTimeout < 0 || c.FenceTimeout < 0 || c.DrainTimeout < 0:
+		return errors.New("--max-connections and the timeouts must not be negative")
 	}
 	return nil
 }
@@ -95,6 +98,7 @@ func New(config Config) (*Server, error) {
 	if s.store, err = store.New(config.Upstream, config.Log); err != nil {
 		return nil, fmt.Errorf("upstream: %w", err)
 	}
+	s.store.FenceTimeout = cmp.Or(config.FenceTimeout, DefaultFenceTimeout)
 	s.planner = planner.New(s.store)
 	return s, nil
 }

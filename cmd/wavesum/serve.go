@@ -51,6 +51,7 @@ func init() {
 	flags.BoolVar(&config.AllowRemoteTrust, "allow-remote-trust", false, "admit clients from other hosts that Postgres asks for no password")
 	flags.IntVar(&config.MaxConnections, "max-connections", proxy.DefaultMaxConnections, "most clients at a time")
 	flags.DurationVar(&config.LoginTimeout, "login-timeout", proxy.DefaultLoginTimeout, "time that a client has to log in")
+	flags.DurationVar(&config.FenceTimeout, "fence-timeout", proxy.DefaultFenceTimeout, "time that a statement waits for replication before it is relayed")
 	flags.DurationVar(&config.DrainTimeout, "drain-timeout", 20*time.Second, "time that transactions have to finish at shutdown")
 	root.AddCommand(cmd)
 }

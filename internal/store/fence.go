@@ -11,9 +11,6 @@ import (
 	"github.com/wavesum/wavesum/internal/mvcc"
 )
 
-// FenceLimit bounds how long a statement waits for the stream before it is relayed.
-const FenceLimit = 500 * time.Millisecond
-
 var errLagging = errors.New("replication is lagging")
 
 // round is one passage of the fence, shared by everyone who asked before it began.
@@ -24,6 +21,7 @@ type round struct {
 
 // fence lets readers wait for the store to catch up with their snapshots.
 type fence struct {
+	timeout time.Duration
 	// passed is a snapshot whose commits are all in the parts, and that is no newer than the catalog.
 	passed atomic.Pointer[mvcc.Snapshot]
 	// lagging is set from a round's timeout until the stream has caught up, so that readers do not each wait in vain.
@@ -50,7 +48,7 @@ func (s *session) pass(snapshot mvcc.Snapshot, recheck bool) (*Catalog, error) {
 	}
 	r := f.next
 	f.mu.Unlock()
-	limit := time.NewTimer(FenceLimit)
+	limit := time.NewTimer(f.timeout)
 	defer limit.Stop()
 	select {
 	case <-r.done:
@@ -82,7 +80,7 @@ func (s *session) catchUp(ctx context.Context, marks catalog.Marks) error {
 	var limit <-chan time.Time
 	for !s.progress.reached(target) && (last == nil || !s.progress.delivered(marks.Snapshot, *last)) {
 		if limit == nil {
-			limit = time.After(FenceLimit)
+			limit = time.After(s.fence.timeout)
 			// The stream stops at the flush position, which an open or asynchronous transaction does not move.
 			if target > marks.Flushed {
 				signal(s.flushWanted)

@@ -37,6 +37,8 @@ var serviceSettings = map[string]string{
 type Store struct {
 	// Statements tallies what wavesum.statements shows.
 	Statements Statements
+	// FenceTimeout bounds how long a statement waits for the stream before it is relayed. Set it before Run.
+	FenceTimeout time.Duration
 
 	config *pgxpool.Config
 	log    *slog.Logger
@@ -114,7 +116,7 @@ func (s *Store) runSession(ctx context.Context) (err error) {
 		return err
 	}
 	session := newSession(s.log, pool, server, "wavesum_"+hex.EncodeToString(id[:]))
-	session.statements = &s.Statements
+	session.statements, session.fence.timeout = &s.Statements, s.FenceTimeout
 	s.session.Store(session)
 	return session.run(ctx, s.stop)
 }
