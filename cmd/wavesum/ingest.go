@@ -1,10 +1,7 @@
 package main
 
 import (
-	"os"
-
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/wavesum/wavesum/internal/ingest"
 )
@@ -49,9 +46,7 @@ kafka://broker/topic. NAME=SOURCE names it. Loading the same rows again adds not
 
 // ingestFlags adds the flags that say how files are loaded, and turns on the progress bar in a terminal.
 func ingestFlags(cmd *cobra.Command, options *ingest.Options) {
-	if term.IsTerminal(int(os.Stderr.Fd())) {
-		options.Progress = os.Stderr
-	}
+	options.Progress = terminal()
 	flags := cmd.Flags()
 	flags.StringVar(&options.Table, "table", "", "table to load into (default: the first source's name)")
 	flags.StringSliceVar(&options.Time, "time", nil, "the time's `columns`, such as date,time (default: a guess)")
