@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/wavesum/wavesum/internal/console"
 	"github.com/wavesum/wavesum/planner"
 	"github.com/wavesum/wavesum/proxy/internal/wire"
 )
@@ -18,6 +19,7 @@ type conn struct {
 	target          *endpoint
 	session         *planner.Session
 	ledger          ledger
+	routes          console.Counter
 	// writing is held for each write to the client, which both goroutines make.
 	writing sync.Mutex
 	// loggedIn closes at the first ReadyForQuery, and hungUp when no more replies will come.
@@ -64,6 +66,7 @@ func newConn(server *Server, client, backend net.Conn) *conn {
 }
 
 func (c *conn) run() error {
+	defer c.server.traffic.Join(&c.routes)()
 	go func() {
 		defer close(c.hungUp)
 		defer c.client.Close()

@@ -181,8 +181,11 @@ func (c *conn) deliver(a *attempt, answer *exchange.Answer) {
 		}
 	}
 	if st := a.recognition.Statement; !st.ShowsRoute() {
+		c.routes.Answered(answer.Route)
 		if c.session.LastRoute = answer.Route; st.Counted() {
 			c.session.Record(st, b.role, answer.Route, time.Since(a.timed.started))
+		} else if answer.Route == "estimate" {
+			c.server.store.Statements.Time(answer.Route, time.Since(a.timed.started))
 		}
 	}
 }

@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/wavesum/wavesum/internal/console"
 	"github.com/wavesum/wavesum/internal/store"
 	"github.com/wavesum/wavesum/planner"
 )
@@ -69,6 +70,7 @@ type Server struct {
 
 	arrivals arrivals
 	seats    seats
+	traffic  console.Traffic
 	// draining ends when the shutdown begins.
 	draining   context.Context
 	beginDrain context.CancelFunc

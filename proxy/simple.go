@@ -64,6 +64,7 @@ func (c *conn) relayQuery(r planner.Recognition, timed timing) request {
 func (c *conn) relayStatement(r planner.Recognition, timed timing) timing {
 	if !r.Statement.ShowsRoute() {
 		c.session.LastRoute = r.Route
+		c.routes.Relayed()
 	}
 	if !r.Statement.Counted() {
 		return timing{}

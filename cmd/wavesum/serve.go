@@ -15,7 +15,7 @@ import (
 
 func init() {
 	var config proxy.Config
-	var listen, socketDir string
+	var listen, socketDir, httpAddress, httpToken string
 	cmd := &cobra.Command{
 		Use:     "serve",
 		Short:   "Run the proxy",
@@ -35,6 +35,13 @@ func init() {
 		reloadOnHangup(server, config.Log)
 		// The delay is for supervisors that signal both the process and its group.
 		context.AfterFunc(cmd.Context(), func() { time.AfterFunc(time.Second, func() { signal.Reset(os.Interrupt, syscall.SIGTERM) }) })
+		if httpAddress != "" {
+			_, stop, err := server.StartConsole(httpAddress, httpToken)
+			if err != nil {
+				return err
+			}
+			defer stop()
+		}
 		listeners, err := proxy.Listen(listen, socketDir)
 		if err != nil {
 			return err
@@ -45,6 +52,8 @@ func init() {
 	flags := cmd.Flags()
 	flags.StringVar(&listen, "listen", "127.0.0.1:6543", "TCP address for clients; empty for none")
 	flags.StringVar(&socketDir, "socket-dir", "", "also listen on a Unix socket in this directory, named after the port")
+	flags.StringVar(&httpAddress, "http", "", "TCP address for the console, /metrics, /healthz and /readyz; empty for none")
+	flags.StringVar(&httpToken, "http-token", "", "secret that the console and /metrics ask for; required unless --http is on loopback")
 	flags.StringVar(&config.TLSCert, "tls-cert", "", "PEM certificate chain to offer clients")
 	flags.StringVar(&config.TLSKey, "tls-key", "", "PEM private key of --tls-cert")
 	flags.BoolVar(&config.RequireTLS, "require-tls", false, "refuse TCP clients that do not use TLS")

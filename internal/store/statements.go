@@ -1,8 +1,10 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -39,6 +41,8 @@ type Statements struct {
 	tallies map[tallyKey]*Tally
 	clock   int64
 	changed bool
+	// latencies outlast the tallies that make room.
+	latencies map[string]*Latency
 }
 
 // Record counts one execution. The route is as SHOW wavesum.last_route gives it.
@@ -54,8 +58,51 @@ func (s *Statements) Record(role, query, route string, took time.Duration) {
 		t.Route, t.Reason, _ = strings.Cut(route, ": ")
 		s.tallies[key] = t
 	}
+	s.time(t.Route, took)
 	t.Calls, t.Milliseconds = t.Calls+1, t.Milliseconds+float64(took)/float64(time.Millisecond)
 	t.used, t.reported, s.changed = s.clock, false, true
+}
+
+// Time adds to a route's latency an execution that has no tally.
+func (s *Statements) Time(route string, took time.Duration) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.time(route, took)
+}
+
+func (s *Statements) time(route string, took time.Duration) {
+	if s.latencies == nil {
+		s.latencies = map[string]*Latency{}
+	}
+	if s.latencies[route] == nil {
+		s.latencies[route] = &Latency{}
+	}
+	s.latencies[route].add(took)
+}
+
+// Latency returns the run times on a route, named without a reason.
+func (s *Statements) Latency(route string) Latency {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if l := s.latencies[route]; l != nil {
+		return *l
+	}
+	return Latency{}
+}
+
+// Costliest returns up to limit tallies of a route, by falling total time.
+func (s *Statements) Costliest(route string, limit int) (tallies []Tally) {
+	s.mu.Lock()
+	for _, t := range s.tallies {
+		if t.Route == route {
+			tallies = append(tallies, *t)
+		}
+	}
+	s.mu.Unlock()
+	slices.SortFunc(tallies, func(a, b Tally) int {
+		return cmp.Or(cmp.Compare(b.Milliseconds, a.Milliseconds), cmp.Compare(a.ID, b.ID))
+	})
+	return tallies[:min(len(tallies), limit)]
 }
 
 func (s *Statements) makeRoom() {

@@ -1,0 +1,10 @@
+package proxy
+
+import "github.com/wavesum/wavesum/internal/console"
+
+// StartConsole serves the read-only console, /metrics, /healthz and /readyz on a TCP address until stop is
+// called, and returns the console's URL. The token may be empty only on loopback. Whoever can read the console
+// sees values and statements of every followed table, whatever their rights in Postgres.
+func (s *Server) StartConsole(address, token string) (url string, stop func(), err error) {
+	return console.Start(address, token, console.Proxy{Store: s.store, Traffic: &s.traffic, Draining: s.draining.Done(), Log: s.config.Log})
+}
