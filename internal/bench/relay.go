@@ -65,7 +65,7 @@ func (r *run) relay(ctx context.Context) error {
 		var rates [4][]float64
 		for turn := range max(int(2*r.Each.Seconds()), 1) {
 			for i, url := range []string{r.server.URL("postgres"), urlAt(port), r.proxyURL} {
-				rate, err := r.pgbench(url, "\\set s random(1, 200)\nSELECT name FROM sensors WHERE sensor_id = :s", clients)
+				rate, err := r.pgbench(url, "\\set s random(1, 200)\nSELECT name FROM sensors WHERE sensor_id = :s;\n", clients)
 				if err != nil {
 					return err
 				}

@@ -64,6 +64,9 @@ func ParseDuration(text string) (Duration, bool) {
 		}
 		afterAmount := strings.TrimLeft(text, "+-.0123456789")
 		amount, ok := ParseDecimal(text[:len(text)-len(afterAmount)])
+		if digits := strings.TrimLeft(text[:len(text)-len(afterAmount)], "+-"); strings.Trim(digits, ".") != digits {
+			return total, false
+		}
 		var word string
 		word, text, _ = strings.Cut(strings.TrimLeft(afterAmount, " "), " ")
 		unit, found := unitDurations[CanonicalUnit(word)]

@@ -3,6 +3,7 @@ package cell
 
 import (
 	"math"
+	"net/netip"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -81,6 +82,12 @@ func parseSpelled(text string, mark byte, n *Number) bool {
 	}
 	if text == "" {
 		return false
+	}
+	// 192.168.100.200 is an address far more often than 192 billion.
+	if strings.Count(text, ".") == 3 {
+		if _, err := netip.ParseAddr(text); err == nil {
+			return false
+		}
 	}
 	if !isDigit(text[0]) && text[0] != mark {
 		infinite := strings.EqualFold(text, "inf") || strings.EqualFold(text, "infinity")

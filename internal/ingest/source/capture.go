@@ -69,10 +69,8 @@ type capture struct {
 	open, closed []*traffic
 	counts       map[endpointSecond]*traffic
 	now, packets int64
-	// wordy is set once an address cannot be taken for a number.
-	wordy bool
-	err   error
-	row   Row
+	err          error
+	row          Row
 }
 
 func newCapture(in *bufio.Reader) *capture {
@@ -87,10 +85,6 @@ func (c *capture) Next() (*Row, error) {
 	for len(c.closed) == 0 && c.err == nil {
 		if c.err = c.count(); c.err != nil {
 			c.close(true)
-			// Addresses like 192.168.100.200 also read as numbers. If all are such, a row of zeros keeps the column text.
-			if c.packets > 0 && !c.wordy {
-				c.closed = append(c.closed, &traffic{endpointSecond: endpointSecond{second: c.now}})
-			}
 		}
 	}
 	if len(c.closed) == 0 {
@@ -138,7 +132,6 @@ func (c *capture) count() error {
 		if t == nil {
 			t = &traffic{endpointSecond: key, first: info.Timestamp.Nanosecond() / 1000}
 			c.counts[key], c.open = t, append(c.open, t)
-			c.wordy = c.wordy || !end.address.Is4() || slices.Min(end.address.AsSlice()[1:]) < 100
 		}
 		t.bytes[direction] += int64(info.Length)
 		t.packets[direction]++
