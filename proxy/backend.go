@@ -190,7 +190,7 @@ func (b *borrowed) Substitute(q exchange.Query, report bool) (fields []exchange.
 		switch kind := message[0]; {
 		case kind == 'T':
 			fields = wire.Fields(message)
-		case kind == 'D' && b.target.execute:
+		case kind == 'D' && b.target.execute, kind == 'N' && fields != nil:
 			b.rows = append(b.rows, message...)
 		case kind == 'C':
 			b.tag = string(message[wire.HeaderSize : len(message)-1])
@@ -212,7 +212,7 @@ func (b *borrowed) keepPreface() {
 				b.rows.Message('2')
 			}
 		}
-		if kind == 'D' || b.target.describe && (kind == 'T' || kind == 'n' && !b.target.simple) {
+		if kind == 'D' || kind == 'N' && described || b.target.describe && (kind == 'T' || kind == 'n' && !b.target.simple) {
 			b.rows = append(b.rows, message...)
 		}
 	}

@@ -2,6 +2,7 @@ package proxy
 
 import (
 	"context"
+	"encoding/binary"
 	"io"
 	"net"
 	"time"
@@ -21,25 +22,24 @@ func (s *Server) unregister(key string) {
 }
 
 // cancel passes on a cancel request. The keys in it are the backend's own.
-func (s *Server) cancel(ctx context.Context, packet []byte) (err error) {
+func (s *Server) cancel(ctx context.Context, packet []byte) error {
 	s.mu.Lock()
 	c := s.backends[string(packet[8:])]
 	s.mu.Unlock()
-	var backend net.Conn
-	if c == nil {
-		backend, _, err = s.upstream.Load().dial(ctx)
-	} else {
+	if c != nil {
 		c.cancelled.Store(&packet)
-		backend, err = c.target.dial(ctx)
+		return c.sendCancel(ctx, packet)
 	}
+	// Another proxy behind the same address may have the connection.
+	backend, _, err := s.upstream.Load().dial(ctx)
 	if err != nil {
 		return err
 	}
-	defer context.AfterFunc(ctx, func() { backend.Close() })()
-	return sendCancel(backend, packet)
+	return sendCancel(ctx, backend, packet)
 }
 
-func sendCancel(backend net.Conn, packet []byte) (err error) {
+func sendCancel(ctx context.Context, backend net.Conn, packet []byte) (err error) {
+	defer context.AfterFunc(ctx, func() { backend.Close() })()
 	defer backend.Close()
 	if err = backend.SetDeadline(time.Now().Add(dialTimeout)); err == nil {
 		_, err = backend.Write(packet)
@@ -60,11 +60,27 @@ func (c *conn) cancelAgain() {
 	}
 	answered := c.ledger.view().answered
 	time.AfterFunc(20*time.Millisecond, func() {
-		if c.ledger.view().answered != answered {
-			return
-		}
-		if backend, err := c.target.dial(context.Background()); err == nil {
-			_ = sendCancel(backend, *packet) // a cancel request is never certain to arrive
+		if c.ledger.view().answered == answered {
+			_ = c.sendCancel(context.Background(), *packet) // a cancel request is never certain to arrive
 		}
 	})
+}
+
+// cancelAbandoned stops a statement that outlived the drain. Postgres would run it to its end, and commit it.
+func (c *conn) cancelAbandoned() {
+	if s := c.ledger.view(); c.key == "" || !s.waiting && !s.lost {
+		return
+	}
+	ctx, stop := context.WithTimeout(context.Background(), 2*time.Second)
+	defer stop()
+	packet := binary.BigEndian.AppendUint32(nil, uint32(8+len(c.key)))
+	_ = c.sendCancel(ctx, append(binary.BigEndian.AppendUint32(packet, cancelRequest), c.key...)) // never certain to arrive
+}
+
+func (c *conn) sendCancel(ctx context.Context, packet []byte) error {
+	backend, err := c.target.dial(ctx)
+	if err != nil {
+		return err
+	}
+	return sendCancel(ctx, backend, packet)
 }

@@ -4,8 +4,10 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/wavesum/wavesum/internal/console"
 	"github.com/wavesum/wavesum/planner"
@@ -53,6 +55,8 @@ type batch struct {
 	active, unsynced bool
 	// discarding drops the client's messages up to its Sync, as Postgres would after an error.
 	discarding bool
+	// mayCopy says that the last portal bound looks like a COPY, for which no data has come yet.
+	mayCopy bool
 	// timed waits for the Execute of the portal just bound.
 	timed timing
 }
@@ -76,9 +80,11 @@ func (c *conn) run() error {
 		c.farewell()
 	}()
 	err := c.relayRequests()
-	if errors.Is(err, wire.ErrMalformed) {
-		c.answers.Report('E', "FATAL", "08P01", "wavesum: invalid message length")
-		_ = c.writeClient(&c.answers) // the connection ends either way
+	switch {
+	case errors.Is(err, wire.ErrMalformed):
+		c.refuse("08P01", "invalid message length")
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		c.refuse("57014", errLoginTimeout.Error())
 	}
 	// A client that has only finished sending still gets its replies.
 	if half, ok := c.backend.(interface{ CloseWrite() error }); !ok || !errors.Is(err, io.EOF) || half.CloseWrite() != nil {
@@ -87,6 +93,14 @@ func (c *conn) run() error {
 	}
 	<-c.hungUp
 	return err
+}
+
+// refuse tells the client why its connection is about to end.
+func (c *conn) refuse(code, message string) {
+	c.answers.Report('E', "FATAL", code, "wavesum: "+message)
+	if c.client.SetWriteDeadline(time.Now().Add(farewellTimeout)) == nil {
+		_ = c.writeClient(&c.answers) // the connection ends either way
+	}
 }
 
 // flush sends what is buffered. Our answers go first, or the backend's replies to later messages could overtake them.
@@ -159,12 +173,23 @@ func (c *conn) handle(kind byte, size int) error {
 	case 'D', 'E', 'C':
 		return c.touch(kind, size)
 	case 'S', 'F':
+		if kind == 'S' && c.mayCopy && size == wire.HeaderSize {
+			// Clients send a Sync before they know that COPY wants data, and the backend ignores it. If the COPY
+			// then failed, the ledger could not tell whether it had, so such a Sync is not sent at all.
+			if s, err := c.catchUp(true); err != nil || s.copying && !s.lost {
+				c.requests.Discard(size)
+				return err
+			}
+		}
 		c.endBatch()
 		if kind == 'F' {
 			c.borrowed.forgetProbe()
 		}
 		c.ledger.push(request{kind: kind})
+	case 'd':
+		c.mayCopy = false
 	case 'c', 'f':
+		c.mayCopy = false
 		c.ledger.push(request{kind: copyEnd})
 	}
 	return c.pass(size)

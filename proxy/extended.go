@@ -135,7 +135,13 @@ func (c *conn) bind(size int) error {
 		}
 	}
 	c.active, c.unsynced, c.timed = true, true, c.relayStatement(r, timed)
+	c.mayCopy = s != nil && startsWithCopy(s.sql)
 	return c.forward(request{kind: 'B'}, size)
+}
+
+func startsWithCopy(sql []byte) bool {
+	sql = bytes.TrimSpace(sql)
+	return len(sql) > 4 && bytes.EqualFold(sql[:4], []byte("copy"))
 }
 
 // answerBind answers a Bind along with the Describe and Execute of its portal that follow it.

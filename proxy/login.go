@@ -3,6 +3,7 @@ package proxy
 import (
 	"bytes"
 	"crypto/tls"
+	"errors"
 	"net"
 
 	"github.com/wavesum/wavesum/proxy/internal/wire"
@@ -15,6 +16,12 @@ const (
 )
 
 const boundMechanism = "SCRAM-SHA-256-PLUS\x00"
+
+var (
+	errLoginTimeout = errors.New("the login took longer than --login-timeout allows")
+	errUnbindable   = errors.New("SCRAM channel binding cannot hold, as the proxy's certificate is not Postgres's; " +
+		"give the proxy Postgres's certificate and key with --tls-cert and --tls-key, or connect with channel_binding=disable")
+)
 
 // authenticate relays one Authentication message.
 func (c *conn) authenticate(message []byte) error {
@@ -72,8 +79,6 @@ func (c *conn) refuseBinding(size int) error {
 	if flag := body.Bytes(1)[0]; flag != 'p' && flag != 'y' {
 		return nil
 	}
-	c.writing.Lock()
-	defer c.writing.Unlock()
-	return fatal(c.client, "28000", "SCRAM channel binding cannot hold, as the proxy's certificate is not Postgres's; "+
-		"give the proxy Postgres's certificate and key with --tls-cert and --tls-key, or connect with channel_binding=disable")
+	c.refuse("28000", errUnbindable.Error())
+	return errUnbindable
 }

@@ -41,6 +41,12 @@ func (c *conn) relayReplies() error {
 		if err := c.dispose(backend, size, o.fate); err != nil {
 			return err
 		}
+		if kind == 'A' {
+			// Handed to the other goroutine, a notification could be overtaken by the next.
+			if err := c.flushRelayed(); err != nil {
+				return err
+			}
+		}
 		if t := o.timed; t.statement != nil {
 			c.session.Record(t.statement, t.role, t.route, time.Since(t.started))
 		}

@@ -100,7 +100,7 @@ func (s *Server) arrive(ctx context.Context, raw net.Conn) (net.Conn, []byte, er
 		_ = raw.SetWriteDeadline(time.Now().Add(farewellTimeout)) // as above
 		switch cause := context.Cause(ctx); {
 		case cause == nil:
-			return nil, nil, fatal(client, "57014", "no startup packet came within the time set by --login-timeout")
+			return nil, nil, fatal(client, "57014", errLoginTimeout.Error())
 		case errors.Is(cause, errCrowdedOut):
 			return nil, nil, fatal(client, "53300", cause.Error())
 		}
@@ -160,5 +160,8 @@ func (s *Server) connect(ctx context.Context, client net.Conn, packet []byte) er
 	c.target, c.ledger.lost = target, replication
 	c.session = s.planner.NewSession(cmp.Or(parameters["database"], parameters["user"]), parameters["user"])
 	defer c.watchShutdown(ctx)()
-	return c.run()
+	if err = c.run(); ctx.Err() != nil {
+		c.cancelAbandoned()
+	}
+	return err
 }
