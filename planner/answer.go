@@ -9,8 +9,8 @@ import (
 	"github.com/wavesum/wavesum/internal/exchange"
 	"github.com/wavesum/wavesum/internal/pgvalue"
 	"github.com/wavesum/wavesum/planner/internal/assisted"
-	"github.com/wavesum/wavesum/planner/internal/direct"
 	"github.com/wavesum/wavesum/planner/internal/eval"
+	"github.com/wavesum/wavesum/planner/internal/spatial"
 )
 
 const (
@@ -61,7 +61,7 @@ func (s *Session) Answer(st *Statement, backend exchange.Backend, request *excha
 	if x.verb == declare && !request.InBlock && !x.whole.Is(len(x.whole.Tokens)-len(x.body.Tokens)-3, "with") {
 		return nil, errors.New("the cursor is declared outside a transaction block")
 	}
-	if x.plan.Direct != nil {
+	if x.plan.Direct != nil || x.plan.located != nil {
 		if answer, err := x.direct(); !errors.Is(err, eval.ErrDeclined) {
 			return answer, err
 		}
@@ -153,7 +153,7 @@ func (x *execution) direct() (*exchange.Answer, error) {
 	}
 	// Postgres refuses a bad parameter even if nothing uses it.
 	for _, p := range x.env.Params {
-		if _, ok := x.env.Decode(p.Type, p.Binary, p.Value); !ok {
+		if _, ok := x.env.Decode(p.Type, p.Binary, p.Value); !ok && spatial.Decode(p) == nil {
 			return nil, eval.ErrDeclined
 		}
 	}
@@ -162,7 +162,7 @@ func (x *execution) direct() (*exchange.Answer, error) {
 		return nil, eval.ErrDeclined
 	}
 	timer := x.startTimer()
-	result, err := direct.Compute(&x.env, x.plan.Scans[0], x.plan.Direct)
+	result, err := x.compute()
 	if err != nil {
 		return nil, err
 	}

@@ -101,12 +101,17 @@ func appendPlan(lines []string, plan [][]byte) []string {
 }
 
 func describeSelection(s *cells.Selection) []string {
-	return []string{
+	lines := []string{
 		"  Table: " + s.Scan.Table.Schema + "." + s.Scan.Table.Name,
 		fmt.Sprintf("    Series: %d of %d", s.Series, s.AllSeries),
 		"    Grain: " + s.Grain.String(),
 		fmt.Sprint("    Blocks: ", s.Blocks),
 	}
+	if s.Cover != nil {
+		visited, nodes, singles := s.Cover.Size()
+		lines = append(lines, fmt.Sprintf("    Tree: %d nodes visited, %d taken whole, %d single sensors", visited, nodes, singles))
+	}
+	return lines
 }
 
 func (x *execution) explanation(route string, lines []string, start time.Time) *exchange.Answer {

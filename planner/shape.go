@@ -54,6 +54,8 @@ type plan struct {
 	expansion *expansion
 	*query.Analysis
 	refusal error
+	// located is set if the direct route can search the sensors.
+	located *located
 	// outer is the expansion that the statement came from, if any.
 	outer *expansion
 	// accesses are what the role needs, if it cannot simply read all of the only table.
@@ -225,6 +227,7 @@ func (s *shape) analyze(catalog *store.Catalog, text *sqlscan.Text, p *plan) (er
 		named = append(named, exchange.Relation{Name: s.names[i].sql, OID: p.binding[i]})
 		return catalog.Table(p.binding[i])
 	})
+	p.located = s.locate(catalog, text, tree, p)
 	switch {
 	case err != nil:
 		return err

@@ -3,6 +3,7 @@ package proxy
 import (
 	"encoding/binary"
 	"errors"
+	"slices"
 
 	"github.com/wavesum/wavesum/internal/exchange"
 	"github.com/wavesum/wavesum/internal/mvcc"
@@ -44,6 +45,9 @@ FROM (SELECT pg_catalog.unnest($1::pg_catalog.text[]), pg_catalog.unnest($2::pg_
 
 // Allowed implements exchange.Backend.
 func (b *borrowed) Allowed(accesses []exchange.Access) (bool, error) {
+	if b.last != nil && b.allowed != nil && slices.Equal(accesses, b.allowed) {
+		return true, nil
+	}
 	const oid = 26
 	arrays := []pgvalue.Array{{Element: pgvalue.Text}, {Element: oid}, {Element: oid}, {Element: pgvalue.Int2}}
 	for _, a := range accesses {
@@ -62,7 +66,11 @@ func (b *borrowed) Allowed(accesses []exchange.Access) (bool, error) {
 	}
 	b.call("wavesum:access", accessSQL, params...)
 	row, err := b.row()
-	return err == nil && isTrue(row[0]), err
+	if err != nil || !isTrue(row[0]) {
+		return false, err
+	}
+	b.allowed = accesses
+	return true, nil
 }
 
 func isTrue(value []byte) bool { return len(value) == 1 && value[0] == 1 }

@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -38,7 +39,7 @@ const (
 var probedSettings = []string{
 	"transaction_isolation", "default_transaction_isolation", "timezone", "datestyle", "extra_float_digits", "client_encoding",
 	"standard_conforming_strings", "timezone_abbreviations", "wavesum.enabled", "wavesum.max_staleness",
-	"wavesum.approximate",
+	"wavesum.approximate", "wavesum.epsilon",
 }
 
 // probeSQL cannot fail where the statement itself would not, and no name in it depends on search_path.
@@ -64,6 +65,8 @@ type probes struct {
 	moving   bool
 	previous mvcc.Snapshot
 	place    place
+	// allowed are accesses granted since the last probe, which hold for as long as it does.
+	allowed []exchange.Access
 }
 
 func (p *probes) forgetProbe() { p.last = nil }
@@ -122,7 +125,7 @@ func (b *borrowed) glance() (bool, error) {
 
 func (b *borrowed) probe(relation exchange.Relation) error {
 	asked := time.Now()
-	b.last = nil
+	b.last, b.allowed = nil, nil
 	b.call("wavesum:probe", probeSQL, textParam(relation.Name), exchange.Param{Binary: true, Value: binary.BigEndian.AppendUint32(nil, relation.OID)})
 	row, err := b.row()
 	if err != nil {
@@ -180,6 +183,9 @@ func (b *borrowed) readSettings(probe *exchange.Probe, setting func(string) stri
 	if err == nil {
 		probe.Approximate, err = parseSwitch("wavesum.approximate", setting("wavesum.approximate"), false)
 	}
+	if err == nil {
+		probe.Epsilon, err = parseEpsilon(setting("wavesum.epsilon"))
+	}
 	switch {
 	case err != nil:
 		probe.Obstacle = err.Error()
@@ -200,6 +206,14 @@ func parseSwitch(name, value string, unset bool) (bool, error) {
 		return false, nil
 	}
 	return false, fmt.Errorf("%s must be on or off", name)
+}
+
+func parseEpsilon(value string) (float64, error) {
+	epsilon, err := strconv.ParseFloat(cmp.Or(value, "0"), 64)
+	if err != nil || !(0 <= epsilon && epsilon <= 1000) {
+		return 0, errors.New("wavesum.epsilon must be a number from 0 to 1000")
+	}
+	return epsilon, nil
 }
 
 // parseStaleness reads a time as Postgres reads its own settings: a bare number is milliseconds.

@@ -28,6 +28,21 @@ type Description struct {
 	Routines []Routine
 	// Publication changes whenever the publication does, and is empty unless it carries every kind of change.
 	Publication string
+	Geometry    Geometry
+}
+
+// Geometry says which of the server's geometry the proxy can repeat.
+type Geometry struct {
+	// PlainDistance says that <-> rounds each step of the formula that PostgreSQL 15 has.
+	PlainDistance bool
+	// WithinMeters says that everyone may call wavesum.within_meters, and that it has no overload.
+	WithinMeters bool
+}
+
+// Location holds the arguments that a table was located with. Sensors is among the description's Tables.
+type Location struct {
+	Sensors                               uint32
+	KeyColumn, IDColumn, XColumn, YColumn string
 }
 
 // Synopsis holds the arguments that a synopsis was created with. An empty SumOf means one of rows.
@@ -42,6 +57,7 @@ type Table struct {
 	OID          uint32
 	Schema, Name string
 	Synopses     []Synopsis
+	Location     *Location
 	// TimeColumn is empty unless the table is tracked.
 	TimeColumn   string
 	KeyColumns   []string

@@ -1,6 +1,7 @@
 WITH RECURSIVE roots(oid) AS (
     SELECT relation::oid FROM wavesum.configuration
     UNION SELECT relation FROM wavesum.synopsis_configuration
+    UNION SELECT sensor_table FROM wavesum.locations
 ), members(root, oid) AS (
     SELECT oid, oid FROM roots
     UNION SELECT m.root, i.inhrelid FROM members m JOIN pg_inherits i ON i.inhparent = m.oid
@@ -33,10 +34,19 @@ WITH RECURSIVE roots(oid) AS (
 SELECT json_build_object(
     'Publication', (SELECT oid || '/' || xmin FROM pg_publication
                     WHERE pubname = 'wavesum' AND pubinsert AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot),
+    'Geometry', json_build_object(
+        'PlainDistance', (SELECT bool_and(point(0, 0) <-> point(257, side) = 257 * sqrt(1 + (side::float8 / 257) * (side::float8 / 257)))
+                          FROM generate_series(1, 256) side),
+        'WithinMeters', (SELECT count(*) = 1 AND bool_and(has_function_privilege('public', oid, 'EXECUTE') AND has_schema_privilege('public', pronamespace, 'USAGE'))
+                         FROM pg_proc WHERE proname = 'within_meters' AND pronamespace = 'wavesum'::regnamespace)),
     'Tables', ARRAY(
         SELECT json_build_object(
             'OID', root.oid::int8, 'Schema', n.nspname, 'Name', root.relname,
             'TimeColumn', t.time_column, 'KeyColumns', t.key_columns, 'ValueColumns', t.value_columns,
+            'Location', (
+                SELECT json_build_object('Sensors', sensor_table::oid::int8, 'KeyColumn', key_column, 'IDColumn', id_column,
+                                         'XColumn', x_column, 'YColumn', y_column)
+                FROM wavesum.locations WHERE table_name = root.oid),
             'Synopses', ARRAY(
                 SELECT json_build_object('Column', column_name, 'SumOf', sum_of, 'Coefficients', coefficients, 'Method', method, 'Batch', batch,
                                          'HalfLife', (extract(epoch FROM half_life) * 1e9)::int8)

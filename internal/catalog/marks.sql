@@ -18,4 +18,5 @@ SELECT pg_snapshot_send(pg_current_snapshot()),
            UNION ALL SELECT xmin FROM pg_type WHERE typname = ANY ($2::name[])
            UNION ALL SELECT version FROM wavesum.configuration
            UNION ALL SELECT version FROM wavesum.synopsis_configuration
+           UNION ALL SELECT version FROM wavesum.locations
        ))

@@ -77,6 +77,7 @@ type Probe struct {
 	FloatDigits               int
 	MaxStaleness              time.Duration
 	Approximate               bool
+	Epsilon                   float64
 	// Obstacle says why nothing in this session or transaction can be accelerated, or is empty.
 	Obstacle string
 }

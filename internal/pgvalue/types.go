@@ -20,9 +20,12 @@ const (
 	Int2        Type = 21
 	Int4        Type = 23
 	Text        Type = 25
+	Point       Type = 600
+	Box         Type = 603
 	Float4      Type = 700
 	Float8      Type = 701
 	Unknown     Type = 705
+	Circle      Type = 718
 	Varchar     Type = 1043
 	Date        Type = 1082
 	Timestamp   Type = 1114
@@ -39,7 +42,7 @@ var known = []struct {
 	{Bool, 1000, "bool"}, {Int8, 1016, "int8"}, {Int2, 1005, "int2"}, {Int4, 1007, "int4"}, {Text, 1009, "text"},
 	{Float4, 1021, "float4"}, {Float8, 1022, "float8"}, {Varchar, 1015, "varchar"}, {Date, 1182, "date"},
 	{Timestamp, 1115, "timestamp"}, {Timestamptz, 1185, "timestamptz"}, {Interval, 1187, "interval"},
-	{Numeric, 1231, "numeric"}, {UUID, 2951, "uuid"},
+	{Numeric, 1231, "numeric"}, {UUID, 2951, "uuid"}, {Point, 1017, "point"}, {Box, 1020, "box"}, {Circle, 719, "circle"},
 }
 
 // Named returns the known type with this name in pg_catalog, or 0.

@@ -16,6 +16,7 @@ type Catalog struct {
 	Tables      []*Table
 	Views       []catalog.View
 	Synopses    []*Synopsis
+	Geometry    catalog.Geometry
 	// Routines are the functions, operators and types outside pg_catalog, by name.
 	Routines map[string][]catalog.Routine
 
@@ -48,7 +49,7 @@ func (c *Catalog) Synopsis(table uint32, column, summed string) *Synopsis {
 func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming error) {
 	old := s.catalog.Load()
 	next := &Catalog{
-		Server: s.server, ServerStart: s.serverStart, Views: d.Views, Routines: map[string][]catalog.Routine{},
+		Server: s.server, ServerStart: s.serverStart, Views: d.Views, Geometry: d.Geometry, Routines: map[string][]catalog.Routine{},
 		description: d, relations: d.Relations(), parts: map[uint32][]*part{}, feeds: map[uint32][]*feed{},
 	}
 	for _, routine := range d.Routines {
@@ -66,7 +67,8 @@ func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming e
 		if table.obstacle == nil {
 			table.findParts(described.Members, d.Publication, old)
 		}
-		for _, p := range table.parts {
+		table.Location = newLocation(table, described.Location, d, old, streaming)
+		for _, p := range table.allParts() {
 			next.parts[p.OID] = append(next.parts[p.OID], p)
 		}
 		next.Tables = append(next.Tables, table)
@@ -74,7 +76,7 @@ func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming e
 	// The stream must feed a part before its load begins.
 	s.catalog.Store(next)
 	for _, table := range next.Tables {
-		for _, p := range table.parts {
+		for _, p := range table.allParts() {
 			if p.stop == nil {
 				var partCtx context.Context
 				partCtx, p.stop = context.WithCancel(ctx)
@@ -113,7 +115,7 @@ func (t *Table) findParts(members []catalog.Member, publication string, old *Cat
 		if member.Kind == "p" {
 			continue
 		}
-		source, err := newSource(t.columns(), 1+len(t.Keys), member, publication)
+		source, err := newSource(t.columns(), len(t.columns())-len(t.Values), member, publication)
 		if err != nil {
 			t.obstacle = err
 			continue

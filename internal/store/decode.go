@@ -69,15 +69,17 @@ type decoder struct {
 
 // add decodes fields in the order of Layout.columns, with nil for NULL.
 func (d *decoder) add(op compressed.Op, fields [][]byte) (err error) {
-	change, side := compressed.Change{Op: op}, timeless
-	if fields[0] != nil {
+	change, side := compressed.Change{Op: op}, timed
+	if d.Time.Type != 0 {
 		var ok bool
-		if change.Time, ok = pgvalue.DecodeInt(d.Time.Type, fields[0]); !ok {
+		if fields[0] == nil {
+			side = timeless
+		} else if change.Time, ok = pgvalue.DecodeInt(d.Time.Type, fields[0]); !ok {
 			return errMalformedRow
 		}
-		side = timed
+		fields = fields[1:]
 	}
-	if change.Series, err = d.series(fields[1 : 1+len(d.Keys)]); err != nil {
+	if change.Series, err = d.series(fields[:len(d.Keys)]); err != nil {
 		return err
 	}
 	if op != compressed.DeleteOldest {
@@ -85,7 +87,7 @@ func (d *decoder) add(op compressed.Op, fields [][]byte) (err error) {
 			d.values = make([]compressed.Value, 0, min(max(2*cap(d.values), len(d.Values)), 4096*len(d.Values)))
 		}
 		start := len(d.values)
-		for i, field := range fields[1+len(d.Keys):] {
+		for i, field := range fields[len(d.Keys):] {
 			value, ok := d.value(i, field, change.Time)
 			if !ok {
 				return errMalformedRow

@@ -7,4 +7,7 @@
 // recent transactions that leads from the oldest version to the present. A reader first passes the fence,
 // which makes sure that the log holds every commit its snapshot sees and that the catalogs have been read
 // since. It then takes the newest version that its snapshot sees whole, plus the visible rest of the log.
+//
+// A located table's sensor table is followed in the same way. A Survey joins its rows to the series, and the indexer
+// builds the spatial tree over them in the background.
 package store

@@ -11,6 +11,7 @@ import (
 
 // Layout is the columns that a table's series hold.
 type Layout struct {
+	// Time is the zero Column in a sensor table, whose rows are all at time 0.
 	Time   catalog.Column
 	Keys   []catalog.Column
 	Values []catalog.Column
@@ -50,6 +51,9 @@ func newLayout(table catalog.Table) (l Layout, err error) {
 
 // columns lists the time, the keys and the values, the order in which rows are decoded.
 func (l Layout) columns() []catalog.Column {
+	if l.Time.Type == 0 {
+		return slices.Concat(l.Keys, l.Values)
+	}
 	return slices.Concat([]catalog.Column{l.Time}, l.Keys, l.Values)
 }
 

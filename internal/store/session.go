@@ -87,7 +87,7 @@ func (s *session) run(ctx context.Context, stopped func(error)) error {
 		<-ctx.Done()
 		stopped(context.Cause(ctx))
 	})
-	for _, job := range []func(context.Context) error{s.watch, s.follow, s.flush, s.keep} {
+	for _, job := range []func(context.Context) error{s.watch, s.follow, s.flush, s.keep, s.index} {
 		group.Go(func() error { return job(ctx) })
 	}
 	return group.Wait()
@@ -123,7 +123,7 @@ func (s *session) watch(ctx context.Context) error {
 			}
 			if past = append(past, marks.Snapshot); len(past) > int(Retention/pollEvery) {
 				for _, table := range s.catalog.Load().Tables {
-					for _, p := range table.parts {
+					for _, p := range table.allParts() {
 						p.forget(past[0])
 					}
 				}

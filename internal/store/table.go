@@ -19,6 +19,8 @@ type Table struct {
 	// Columns are all the table's columns, tracked or not.
 	Columns []catalog.Column
 	*contents
+	// Location is nil unless the table is located.
+	Location *Location
 
 	parts    []*part
 	obstacle error
@@ -146,5 +148,6 @@ func (t *Table) Status() Status {
 			status.Rows, status.Bytes = status.Rows+rows, status.Bytes+bytes
 		}
 	}
+	t.Location.addTo(&status)
 	return status
 }

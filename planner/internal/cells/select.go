@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/store"
 	"github.com/wavesum/wavesum/planner/internal/eval"
 	"github.com/wavesum/wavesum/planner/internal/grain"
@@ -18,6 +19,8 @@ type Group struct {
 	Members []int32
 	// Keys are those of one member.
 	Keys []store.Datum
+	// cover, if set, is a quicker way to the same members.
+	cover *compressed.Cover
 }
 
 // Selection is the rows that a scan needs, and how finely it needs them.
@@ -32,6 +35,8 @@ type Selection struct {
 	// Starts are the cells' first times, once Cut has run.
 	Starts []int64
 	Blocks int
+	// Cover is set if the series were chosen from a region. One that has several sensor rows may then repeat.
+	Cover *compressed.Cover
 
 	end     int64
 	members []int32
@@ -40,7 +45,11 @@ type Selection struct {
 
 // Select applies a scan's filters and finds its grain.
 func Select(env *eval.Env, scan *query.Scan) *Selection {
-	s := &Selection{Scan: scan, Grain: grain.New(env, scan)}
+	s := &Selection{Scan: scan, Grain: grain.New(env, scan), Cover: env.Cover}
+	if s.Cover != nil {
+		s.members = s.Cover.Members()
+	}
+	covered := len(s.members)
 	keys := scan.Table.Series.List()
 	for _, filter := range scan.Filters {
 		implied := false
@@ -72,7 +81,9 @@ func Select(env *eval.Env, scan *query.Scan) *Selection {
 			return e.Inputs&query.OnKey != 0
 		})
 	}
-	s.group(keys, needed)
+	if s.group(keys, needed); len(s.Groups) == 1 && s.Series == covered {
+		s.Groups[0].cover = s.Cover
+	}
 	return s
 }
 
@@ -135,7 +146,7 @@ func (s *Selection) lookUp(env *eval.Env, keys store.KeyList, filter *query.Expr
 
 func (s *Selection) group(keys store.KeyList, needed []int) {
 	s.AllSeries, s.Series = int(keys.Count), len(s.members)
-	if s.members == nil || s.Series == s.AllSeries {
+	if s.members == nil || s.Series == s.AllSeries && s.Cover == nil {
 		s.members, s.Series = nil, s.AllSeries
 	}
 	members := s.members
@@ -146,15 +157,15 @@ func (s *Selection) group(keys store.KeyList, needed []int) {
 		s.Groups = []Group{{Keys: keys.At(0)}}
 		return
 	case len(needed) == 0:
-		s.Groups = []Group{{members, keys.At(members[0])}}
+		s.Groups = []Group{{Members: members, Keys: keys.At(members[0])}}
 		return
 	case members == nil:
 		members = everySeries(keys)
 	}
-	if len(needed) == len(s.Scan.Table.Keys) {
+	if len(needed) == len(s.Scan.Table.Keys) && s.Cover == nil {
 		s.Groups = make([]Group, len(members))
 		for i, series := range members {
-			s.Groups[i] = Group{members[i : i+1], keys.At(series)}
+			s.Groups[i] = Group{Members: members[i : i+1], Keys: keys.At(series)}
 		}
 		return
 	}

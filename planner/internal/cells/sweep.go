@@ -139,7 +139,11 @@ func (p *pass) fill(batch []Group) int {
 	p.stats = append(p.stats[:0], make([]compressed.Stats, width*len(batch))...)
 	one := func(g int) (blocks int) {
 		for _, set := range p.sets {
-			blocks += set.Aggregate(&p.query, batch[g].Members, p.spans[g*n:][:n], p.stats[g*width:][:width])
+			if spans, stats := p.spans[g*n:][:n], p.stats[g*width:][:width]; batch[g].cover != nil {
+				blocks += set.AggregateCover(&p.query, batch[g].cover, spans, stats)
+			} else {
+				blocks += set.Aggregate(&p.query, batch[g].Members, spans, stats)
+			}
 		}
 		return blocks
 	}

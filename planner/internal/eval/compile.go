@@ -3,6 +3,7 @@ package eval
 import (
 	"strings"
 
+	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/catalog"
 	"github.com/wavesum/wavesum/internal/exchange"
 	"github.com/wavesum/wavesum/internal/pgvalue"
@@ -21,6 +22,8 @@ type Env struct {
 	Params []exchange.Param
 	// Known holds the values that Postgres has computed: one for a constant, any number for a series.
 	Known map[*query.Expr][]Value
+	// Cover, if set, holds the only series to read: those of the sensors in the statement's region.
+	Cover *compressed.Cover
 
 	sessionZone *pgvalue.Zone
 	scratch     Value

@@ -87,6 +87,8 @@ type analyzer struct {
 	references map[*pg.ColumnRef]*Expr
 	// reach is the depth of the outermost scope that a name has been, or might have been, resolved in.
 	reach int
+	// locating is set in Locate, where a join with the sensor table is not elaborate.
+	locating *locating
 }
 
 func newAnalyzer(text *sqlscan.Text, catalog *store.Catalog, resolve Resolver) *analyzer {

@@ -280,6 +280,9 @@ func (a *analyzer) window(w *pg.WindowDef, s *scope) []*Expr {
 
 func (a *analyzer) subLink(link *pg.SubLink, s *scope) *Expr {
 	only(link, "sub_link_type", "testexpr", "oper_name", "subselect")
+	if a.locating != nil {
+		return a.semiJoin(link, s)
+	}
 	a.elaborate = true
 	if a.noteFunction("="); len(link.OperName) > 0 {
 		a.routine(link.OperName)

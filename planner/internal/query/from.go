@@ -53,6 +53,9 @@ func (a *analyzer) rangeVar(v *pg.RangeVar, s *scope) relation {
 			return renamed(c.output, alias, v.Alias.GetColnames())
 		}
 	}
+	if r, found := a.locating.sensorTable(v); found {
+		return renamed(r, alias, v.Alias.GetColnames())
+	}
 	table := a.resolve(v.Schemaname, v.Relname)
 	if table == nil {
 		a.ReadsOthers, a.elaborate = true, true
@@ -120,7 +123,7 @@ func (a *analyzer) rangeFunction(f *pg.RangeFunction, s *scope) relation {
 
 func (a *analyzer) join(j *pg.JoinExpr, s *scope) relation {
 	only(j, "jointype", "larg", "rarg", "using_clause", "quals")
-	a.elaborate = true
+	a.elaborate = a.elaborate || a.locating == nil || j.Jointype != pg.JoinType_JOIN_INNER
 	outside := s.joined
 	left := a.fromItem(j.Larg, s)
 	s.joined = beside(outside, left) // for LATERAL

@@ -36,7 +36,7 @@ func (a *analyzer) selectStmt(stmt *pg.SelectStmt, parent *scope) relation {
 		r := a.fromItem(item, s)
 		s.joined = beside(s.joined, r)
 	}
-	a.elaborate = a.elaborate || len(stmt.FromClause) != 1 || slices.ContainsFunc(s.ctes, func(c *cte) bool { return !c.taken })
+	a.elaborate = a.elaborate || len(stmt.FromClause) != 1 && a.locating == nil || slices.ContainsFunc(s.ctes, func(c *cte) bool { return !c.taken })
 	scan := s.joined.open
 	if stmt.WhereClause != nil {
 		a.filter(scan, a.freeExpr(stmt.WhereClause, s))
