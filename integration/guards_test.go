@@ -66,3 +66,20 @@ func TestNamesAreResolvedByPostgres(t *testing.T) {
 		r.same(march, direct)
 	}
 }
+
+// A snapshot from before a TRUNCATE sees an empty table, where a statement that waited for the lock sees the new rows.
+func TestDimensionReloadedWhileWaiting(t *testing.T) {
+	t.Parallel()
+	r := newRig(t).readings()
+	r.admin.run("CREATE MATERIALIZED VIEW frozen AS TABLE sensors; CREATE TABLE spare AS TABLE sensors")
+	r.same("SELECT zone, sum(count) FROM readings JOIN frozen USING (sensor_id) GROUP BY 1", assisted)
+	r.admin.run("BEGIN; TRUNCATE sensors; INSERT INTO sensors TABLE spare")
+	r.via.sendUntil(simple(byZone), "ready", 0)
+	eventually(t, func() (bool, string) {
+		return r.pg.value("SELECT count(*) FROM pg_stat_activity WHERE datname = current_database() AND wait_event = 'relation'") == "1", "nothing waits"
+	})
+	r.admin.run("COMMIT")
+	if wrong := difference(r.via.sendUntil(nil, "ready", 1), r.pg.run(byZone), true); wrong != "" || r.via.route() != assisted {
+		t.Errorf("on route %s: %s", r.via.route(), wrong)
+	}
+}

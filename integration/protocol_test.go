@@ -193,3 +193,18 @@ func TestFlushGetsTheAnswerWithoutSync(t *testing.T) {
 	}
 	r.sameScript(synced(), direct)
 }
+
+// An answer that needs no backend must still wait its turn.
+func TestAnswersKeepTheirPlaceInAPipeline(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	var pipeline script
+	for range 300 {
+		pipeline = slices.Concat(pipeline, simple("SELECT 1"), simple("SHOW wavesum.last_route"))
+	}
+	for i, row := range r.via.send(pipeline).rows() {
+		if (row[0] == "1") != (i%2 == 0) {
+			t.Fatalf("row %d is %q", i, row)
+		}
+	}
+}

@@ -23,9 +23,14 @@ var (
 )
 
 // admit probes the client's backend, and passes only if our answer would be the one that it would give.
-func (x *execution) admit(hold bool) (err error) {
+func (x *execution) admit(hold *exchange.Hold) (err error) {
 	catalog, first := x.cache.catalog, x.plan.accesses[0].Relation
 	probe, err := x.backend.Probe(first, hold)
+	if err != nil && hold != nil && len(hold.Lock) > 0 {
+		// LOCK refuses some relations, and column privileges. Without it the snapshots are compared afterwards.
+		x.plan.unlockable.Store(true)
+		return errors.Join(err, ErrStale)
+	}
 	if err != nil {
 		return err
 	}

@@ -117,7 +117,7 @@ func (x *execution) findPlan() error {
 }
 
 // prepare admits the statement and has Postgres vouch for it: its validity, and the types of its parameters and results.
-func (x *execution) prepare(hold bool) (err error) {
+func (x *execution) prepare(hold *exchange.Hold) (err error) {
 	if err = x.admit(hold); err != nil {
 		return err
 	}
@@ -148,7 +148,7 @@ func (x *execution) prepare(hold bool) (err error) {
 }
 
 func (x *execution) direct() (*exchange.Answer, error) {
-	if err := x.prepare(false); err != nil {
+	if err := x.prepare(nil); err != nil {
 		return nil, err
 	}
 	// Postgres refuses a bad parameter even if nothing uses it.
@@ -188,7 +188,11 @@ func (x *execution) direct() (*exchange.Answer, error) {
 }
 
 func (x *execution) assisted() (*exchange.Answer, error) {
-	if err := x.prepare(true); err != nil {
+	hold := &exchange.Hold{}
+	if !x.plan.unlockable.Load() {
+		hold.Shared, hold.Lock = true, x.plan.Others
+	}
+	if err := x.prepare(hold); err != nil {
 		return nil, err
 	}
 	// These can fail where the statement itself would not.

@@ -41,7 +41,7 @@ func (s *Session) estimable(st *Statement) bool {
 // estimate answers an EXPLAIN of a range scan, or an approximate total.
 func (x *execution) estimate() (*exchange.Answer, error) {
 	single := x.shape.ranges.Single
-	table := exchange.Relation{Name: qualified(single.Schema, single.Table)}
+	table := exchange.Relation{Name: pgvalue.QuoteRelation(single.Schema, single.Table)}
 	var err error
 	if oids := summarizedTables(x.cache.catalog, single.Schema, single.Table); len(oids) == 1 {
 		table.OID = oids[0]
@@ -90,7 +90,7 @@ func (x *execution) rangeOf(s *store.Synopsis, r query.Range) (synopsis.Range, e
 
 func (x *execution) approximate(single *query.Single, synopses []*store.Synopsis) (*exchange.Answer, error) {
 	x.wantsApproximate = true
-	if err := x.prepare(false); err != nil {
+	if err := x.prepare(nil); err != nil {
 		return nil, err
 	}
 	answer := &exchange.Answer{Route: routeEstimate, Fields: x.description.Fields, Count: 1}
@@ -155,7 +155,7 @@ func readPlanned(line []byte) (p planned, ok bool) {
 // explainEstimate puts the synopses' rows above Postgres's plan. For conditions that they do not cover,
 // Postgres's own selectivity stands.
 func (x *execution) explainEstimate(single *query.Single, synopses []*store.Synopsis, table exchange.Relation) (*exchange.Answer, error) {
-	if err := x.prepare(false); err != nil {
+	if err := x.prepare(nil); err != nil {
 		return nil, err
 	}
 	rows := synopses[0].TableRows()

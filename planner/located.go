@@ -8,6 +8,7 @@ import (
 
 	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/exchange"
+	"github.com/wavesum/wavesum/internal/pgvalue"
 	"github.com/wavesum/wavesum/internal/store"
 	"github.com/wavesum/wavesum/planner/internal/direct"
 	"github.com/wavesum/wavesum/planner/internal/eval"
@@ -38,7 +39,7 @@ func (s *shape) locate(catalog *store.Catalog, text *sqlscan.Text, tree *pg.Sele
 	if search == nil {
 		return nil
 	}
-	l, sensors := &located{Located: search}, exchange.Relation{Name: qualified(search.Schema, search.Name), OID: location.Sensors.OID}
+	l, sensors := &located{Located: search}, exchange.Relation{Name: pgvalue.QuoteRelation(search.Schema, search.Name), OID: location.Sensors.OID}
 	for _, column := range search.Referenced {
 		l.accesses = append(l.accesses, exchange.Access{Relation: sensors, Column: column})
 	}

@@ -9,6 +9,7 @@ import (
 	pg "github.com/pganalyze/pg_query_go/v6"
 	"google.golang.org/protobuf/proto"
 
+	pgcatalog "github.com/wavesum/wavesum/internal/catalog"
 	"github.com/wavesum/wavesum/internal/exchange"
 	"github.com/wavesum/wavesum/internal/pgvalue"
 	"github.com/wavesum/wavesum/internal/store"
@@ -60,11 +61,13 @@ type plan struct {
 	outer *expansion
 	// accesses are what the role needs, if it cannot simply read all of the only table.
 	accesses []exchange.Access
+	// unlockable says that locking the other tables has failed.
+	unlockable atomic.Bool
 	// description is Postgres's, of the statement as the client wrote it.
 	description atomic.Pointer[exchange.Description]
 }
 
-var aggregating = []string{"count", "sum", "avg", "min", "max", "group", "distinct", "having"}
+var aggregating = []string{"group", "distinct", "having"}
 
 func newShape(catalog *store.Catalog, text *sqlscan.Text) *shape {
 	s := &shape{normalized: text.Normalized(), text: text}
@@ -72,7 +75,7 @@ func newShape(catalog *store.Catalog, text *sqlscan.Text) *shape {
 	for i, token := range text.Tokens {
 		if token.Kind == sqlscan.Word || token.Kind == sqlscan.Quoted {
 			word := text.Value(i)
-			aggregates = aggregates || slices.Contains(aggregating, word)
+			aggregates = aggregates || slices.Contains(aggregating, word) || catalog.Functions[word] == pgcatalog.Aggregate
 			s.tracked = s.tracked || len(candidates(catalog, "", word)) > 0
 			summarized = summarized || len(summarizedTables(catalog, "", word)) > 0
 		}
@@ -109,13 +112,6 @@ func (s *shape) parse(catalog *store.Catalog, summarized bool) error {
 	return s.findNames(catalog)
 }
 
-func qualified(schema, relation string) string {
-	if schema == "" {
-		return pgvalue.QuoteName(relation)
-	}
-	return pgvalue.QuoteName(schema) + "." + pgvalue.QuoteName(relation)
-}
-
 func candidates(catalog *store.Catalog, schema, relation string) (oids []uint32) {
 	for _, table := range catalog.Tables {
 		if table.Name == relation && (schema == "" || schema == table.Schema) {
@@ -142,7 +138,7 @@ func rangeVars(tree *pg.SelectStmt) (vars []*pg.RangeVar) {
 
 func (s *shape) findNames(catalog *store.Catalog) error {
 	for _, v := range rangeVars(s.tree) {
-		n := name{schema: v.Schemaname, relation: v.Relname, sql: qualified(v.Schemaname, v.Relname), candidates: candidates(catalog, v.Schemaname, v.Relname)}
+		n := name{schema: v.Schemaname, relation: v.Relname, sql: pgvalue.QuoteRelation(v.Schemaname, v.Relname), candidates: candidates(catalog, v.Schemaname, v.Relname)}
 		if len(n.candidates) > 0 && s.nameIndex(n.schema, n.relation) < 0 {
 			s.names = append(s.names, n)
 		}

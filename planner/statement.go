@@ -215,5 +215,5 @@ func (s *Session) Record(st *Statement, role, route string, took time.Duration) 
 	s.planner.store.Statements.Record(role, st.shape.normalized, route, took)
 }
 
-// ErrStale asks for the statement to be recognised again, as the catalogs have changed.
-var ErrStale = errors.New("the catalogs changed as the statement was planned")
+// ErrStale asks for the statement to be recognised and tried again, as its plan is out of date.
+var ErrStale = errors.New("the plan was out of date")

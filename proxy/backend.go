@@ -178,7 +178,7 @@ func (b *borrowed) Substitute(q exchange.Query, report bool) (fields []exchange.
 	}
 	b.queue('C').Object('C', 'S', ownStatement)
 	// Our own transaction has nothing to undo, so its COMMIT need not wait for the planner's verdict.
-	committing := b.held && b.place == isolated
+	committing := b.held && b.place == isolated && !report
 	if report {
 		b.call(glanceName, glanceSQL)
 	} else if committing {

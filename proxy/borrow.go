@@ -3,6 +3,7 @@ package proxy
 import (
 	"errors"
 	"net"
+	"strings"
 
 	"github.com/wavesum/wavesum/internal/exchange"
 	"github.com/wavesum/wavesum/internal/pgvalue"
@@ -26,7 +27,6 @@ const (
 	ownPortal    = "wavesum:portal"
 	ownStatement = "wavesum:statement"
 
-	beginSQL     = "BEGIN ISOLATION LEVEL REPEATABLE READ"
 	savepointSQL = `SAVEPOINT "wavesum:attempt"`
 	releaseSQL   = `RELEASE "wavesum:attempt"`
 	undoSQL      = `ROLLBACK TO "wavesum:attempt"`
@@ -178,7 +178,7 @@ func (b *borrowed) control(sql string) error {
 }
 
 // hold queues the start of a transaction or savepoint around the queries that follow.
-func (b *borrowed) hold() {
+func (b *borrowed) hold(hold *exchange.Hold) {
 	switch {
 	case b.held || b.place == pipelined:
 		return
@@ -189,7 +189,14 @@ func (b *borrowed) hold() {
 			// The client's Parse has taken a snapshot, after which the isolation level is fixed.
 			b.queue('S').Message('S')
 		}
-		b.command(beginSQL)
+		if !hold.Shared {
+			b.command("BEGIN ISOLATION LEVEL READ COMMITTED")
+			break
+		}
+		if b.command("BEGIN ISOLATION LEVEL REPEATABLE READ"); len(hold.Lock) > 0 {
+			b.parse(ownStatement, "LOCK TABLE "+strings.Join(hold.Lock, ", ")+" IN ACCESS SHARE MODE", nil)
+			b.run(ownStatement, nil)
+		}
 	}
 	b.held = true
 }

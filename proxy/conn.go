@@ -24,6 +24,8 @@ type conn struct {
 	routes          console.Counter
 	// writing is held for each write to the client, which both goroutines make.
 	writing sync.Mutex
+	// order is held, before writing, from reading a reply until it has been sent or handed over.
+	order sync.Mutex
 	// loggedIn closes at the first ReadyForQuery, and hungUp when no more replies will come.
 	loggedIn, hungUp chan struct{}
 	// cancelled holds a cancel request that came since the current statement began.
@@ -33,6 +35,7 @@ type conn struct {
 
 	// These belong to relayReplies.
 	relayed    wire.Buffer
+	ordered    bool
 	challenged bool
 	key        string
 	// These pass from relayReplies to relayRequests with the ledger's signal.
@@ -105,7 +108,7 @@ func (c *conn) refuse(code, message string) {
 
 // flush sends what is buffered. Our answers go first, or the backend's replies to later messages could overtake them.
 func (c *conn) flush() error {
-	if err := c.writeClient(&c.answers); err != nil {
+	if err := c.flushAnswers(); err != nil {
 		return err
 	}
 	return c.flushOutbound()

@@ -72,9 +72,9 @@ type probes struct {
 func (p *probes) forgetProbe() { p.last = nil }
 
 // Probe implements exchange.Backend.
-func (b *borrowed) Probe(relation exchange.Relation, hold bool) (*exchange.Probe, error) {
+func (b *borrowed) Probe(relation exchange.Relation, hold *exchange.Hold) (*exchange.Probe, error) {
 	known := b.last != nil && b.relation == relation && b.probes.place == b.place && b.place != pipelined
-	if age := time.Since(b.confirmed); known && !hold && age < min(b.last.MaxStaleness, store.Retention/2) {
+	if age := time.Since(b.confirmed); known && hold == nil && age < min(b.last.MaxStaleness, store.Retention/2) {
 		probe := *b.last
 		if probe.Aged = false; b.place == isolated {
 			probe.Now += age.Microseconds()
@@ -82,8 +82,8 @@ func (b *borrowed) Probe(relation exchange.Relation, hold bool) (*exchange.Probe
 		b.role = probe.Role
 		return &probe, nil
 	}
-	if hold {
-		b.hold()
+	if hold != nil {
+		b.hold(hold)
 	}
 	glanced, err := false, error(nil)
 	if known && !b.moving && time.Since(b.taken) < glanceFor && (b.place == isolated || !b.repeatable) {
@@ -99,7 +99,7 @@ func (b *borrowed) Probe(relation exchange.Relation, hold bool) (*exchange.Probe
 	}
 	probe := b.last
 	probe.Aged = b.repeatable && b.place != isolated
-	probe.Shared, probe.Guarded = probe.Aged || b.held && b.place == isolated, b.held
+	probe.Shared, probe.Guarded = probe.Aged || b.held && b.place == isolated && hold.Shared, b.held
 	b.role = probe.Role
 	return probe, nil
 }

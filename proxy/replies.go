@@ -19,6 +19,7 @@ func (c *conn) relayReplies() error {
 	if err := c.relayLogin(backend); err != nil {
 		return err
 	}
+	defer c.releaseOrder()
 	rows, known := forward, false
 	for {
 		kind, size, err := backend.Header(0)
@@ -36,6 +37,7 @@ func (c *conn) relayReplies() error {
 			if err != nil {
 				return err
 			}
+			c.holdOrder()
 			o, known = c.ledger.account(start), false
 		}
 		if err := c.dispose(backend, size, o.fate); err != nil {
@@ -53,6 +55,7 @@ func (c *conn) relayReplies() error {
 		if o.wake {
 			// The other goroutine sends these along with its own answer, in one write.
 			c.handed, c.relayed = c.relayed, c.handed[:0]
+			c.releaseOrder()
 			c.ledger.settled <- struct{}{}
 		}
 	}
@@ -138,7 +141,34 @@ func (c *conn) streamToClient(backend *wire.Reader, size int) error {
 	return nil
 }
 
-func (c *conn) flushRelayed() error { return c.writeClient(&c.relayed) }
+// holdOrder keeps an answer of ours from overtaking replies that the ledger has seen but the client has not.
+func (c *conn) holdOrder() {
+	if !c.ordered {
+		c.order.Lock()
+		c.ordered = true
+	}
+}
+
+func (c *conn) releaseOrder() {
+	if c.ordered {
+		c.ordered = false
+		c.order.Unlock()
+	}
+}
+
+func (c *conn) flushRelayed() error {
+	defer c.releaseOrder()
+	return c.writeClient(&c.relayed)
+}
+
+func (c *conn) flushAnswers() error {
+	if len(c.answers) == 0 {
+		return nil
+	}
+	c.order.Lock()
+	defer c.order.Unlock()
+	return c.writeClient(&c.answers)
+}
 
 func (c *conn) writeClient(messages *wire.Buffer) error {
 	if len(*messages) == 0 {

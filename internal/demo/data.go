@@ -28,6 +28,7 @@ func loadSample(ctx context.Context, out io.Writer, pg *pgconn.PgConn, options O
 		{"One sensor", "SELECT min(temp), avg(energy) FROM readings WHERE sensor_id = 17 AND ts >= '2024-03-01'"},
 		{"A month by hour", "SELECT date_trunc('hour', ts), sum(count) FROM readings WHERE ts >= '2024-06-01' AND ts < '2024-07-01' GROUP BY 1 ORDER BY 1"},
 		{"A join, as a BI tool would write it", "SELECT to_char(ts, 'YYYY-Q'), zone, round(avg(energy), 2) FROM readings JOIN sensors USING (sensor_id) GROUP BY 1, 2 ORDER BY 1, 2"},
+		{"The sensors in a circle", "SELECT sum(count) FROM readings JOIN sensors USING (sensor_id) WHERE point(x, y) <@ circle(point(50, 50), 25) AND ts >= '2024-04-01'"},
 		{"What wavesum leaves to Postgres", "SELECT round(stddev(energy), 3) FROM readings WHERE ts >= '2024-12-01'"},
 	}}
 	random := rand.New(rand.NewPCG(1, 1))
@@ -37,6 +38,7 @@ func loadSample(ctx context.Context, out io.Writer, pg *pgconn.PgConn, options O
 	}
 	t.addTimeRanges("readings", "ts", sample.Start, sample.Start.Add(sample.Year))
 	return t, pg.Exec(ctx, `SELECT wavesum.track('readings', time_column => 'ts', key_columns => '{sensor_id}');
+		SELECT wavesum.locate('readings', 'sensors', x_column => 'x', y_column => 'y');
 		SELECT wavesum.create_synopsis('readings', 'temp'), wavesum.create_synopsis('readings', 'ts')`).Close()
 }
 

@@ -95,12 +95,20 @@ type Access struct {
 // AnyColumn is the Column of an Access that count(*) needs.
 const AnyColumn = -1
 
+// Hold says how to open a transaction for a statement that has none.
+type Hold struct {
+	// Shared asks for one snapshot throughout, taken once the relations in Lock are locked. As for Postgres's own
+	// statements, the locks come first: TRUNCATE and rewrites empty a table for snapshots from before them.
+	Shared bool
+	Lock   []string
+}
+
 // Backend is a client's own connection to Postgres, borrowed for one statement. After any error the
 // planner must give up; the proxy then either relays the statement or passes the error on.
 type Backend interface {
-	// Probe reads the session's state. With hold, the queries that follow share its transaction,
+	// Probe reads the session's state. With a hold, the queries that follow share its transaction,
 	// and their errors can be undone where the connection's state allows.
-	Probe(relation Relation, hold bool) (*Probe, error)
+	Probe(relation Relation, hold *Hold) (*Probe, error)
 	// Resolve returns the relation that a name stands for, or 0.
 	Resolve(name string) (uint32, error)
 	Allowed(accesses []Access) (bool, error)

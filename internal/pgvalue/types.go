@@ -180,6 +180,14 @@ func AppendUUID(dst []byte, raw string) []byte {
 // QuoteName makes an identifier of any text.
 func QuoteName(name string) string { return `"` + strings.ReplaceAll(name, `"`, `""`) + `"` }
 
+// QuoteRelation spells a relation's name, with its schema unless that is empty.
+func QuoteRelation(schema, name string) string {
+	if schema == "" {
+		return QuoteName(name)
+	}
+	return QuoteName(schema) + "." + QuoteName(name)
+}
+
 // FloorDiv divides by a positive divisor, rounding down.
 func FloorDiv(n, divisor int64) int64 {
 	q := n / divisor

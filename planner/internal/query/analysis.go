@@ -51,6 +51,8 @@ type Analysis struct {
 	Functions, Types []string
 	// ReadsOthers says that the result depends on more than the scans, and BoundsReadOthers that a Source may.
 	ReadsOthers, BoundsReadOthers bool
+	// Others are the names of the other relations that it reads.
+	Others []string
 	// Arguments are the targets of a SELECT without FROM.
 	Arguments []*Expr
 }

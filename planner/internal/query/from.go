@@ -59,6 +59,7 @@ func (a *analyzer) rangeVar(v *pg.RangeVar, s *scope) relation {
 	table := a.resolve(v.Schemaname, v.Relname)
 	if table == nil {
 		a.ReadsOthers, a.elaborate = true, true
+		a.Others = append(a.Others, pgvalue.QuoteRelation(v.Schemaname, v.Relname))
 		return relation{alias: alias, opaque: true}
 	}
 	if !v.Inh {

@@ -130,11 +130,12 @@ func (b *Buffer) Report(kind byte, severity, code, message string) {
 	b.end(start)
 }
 
-// ErrorWithoutPosition appends an ErrorResponse, less its position in a statement that the client never saw.
+// ErrorWithoutPosition appends an ErrorResponse, less what points into a statement that the client never saw:
+// its position, and the context, which may quote the parameters.
 func (b *Buffer) ErrorWithoutPosition(message []byte) {
 	start, c := b.begin('E'), Body(message)
 	for field := c.String(); len(field) > 0; field = c.String() {
-		if field[0] != 'P' {
+		if field[0] != 'P' && field[0] != 'W' {
 			b.text(string(field))
 		}
 	}
