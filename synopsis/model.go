@@ -68,7 +68,7 @@ func (m *Model) Observed() Accuracy { return m.observed }
 // and the row count.
 func (m *Model) Bytes() int { return 24 + 8*len(m.edges) + m.series.Bytes() + 16*len(m.heavy) }
 
-// Stored is a Model as plain rows, for a table or a page. docs/synopses.md shows the SQL that
+// Stored is a Model as plain rows, for a table or a page. wavesum.estimate is the SQL that
 // computes Estimate from it.
 type Stored struct {
 	// Origin and Step are the grid that all finite values lie on; Step is 0 if there is none.

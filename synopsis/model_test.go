@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-// fromStored follows the SQL in docs/synopses.md.
+// fromStored follows the SQL of wavesum.estimate.
 func fromStored(s Stored, r Range) float64 {
 	position := func(b Bound, after bool, missing float64) (bins float64) {
 		x := b.Value
