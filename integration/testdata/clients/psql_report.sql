@@ -1,0 +1,5 @@
+\echo -n :label '| '
+\o |tr -d '\n'
+SHOW wavesum.last_route;
+\o
+\echo ' |' :a :b
