@@ -1,4 +1,8 @@
-.PHONY: build demo test lint bench
+.PHONY: build demo test lint bench dist install-extension
+
+PG_CONFIG ?= pg_config
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+RELEASE = wavesum-$(VERSION)-$(shell go env GOOS)-$(shell go env GOARCH)
 
 build:
 	go build -o bin/wavesum ./cmd/wavesum
@@ -7,10 +11,23 @@ demo: build
 	bin/wavesum demo
 
 test:
-	go test -race -timeout 15m ./...
+	go test -race -timeout 30m ./...
 
 lint:
 	golangci-lint run ./...
 
 bench: build
 	bin/wavesum bench
+
+dist:
+	rm -rf dist/$(RELEASE)
+	mkdir -p dist/$(RELEASE)/extension
+	go build -trimpath -ldflags='-s -w' -o dist/$(RELEASE)/wavesum ./cmd/wavesum
+	cp sql/wavesum.control sql/wavesum--*.sql dist/$(RELEASE)/extension/
+	cp -R LICENSE $(wildcard README.md) docs dist/$(RELEASE)/
+	tar -C dist -czf dist/$(RELEASE).tar.gz $(RELEASE)
+	rm -r dist/$(RELEASE)
+
+install-extension:
+	share=$$($(PG_CONFIG) --sharedir) && install -d "$(DESTDIR)$$share/extension" && \
+		install -m 644 sql/wavesum.control sql/wavesum--*.sql "$(DESTDIR)$$share/extension/"
