@@ -1,5 +1,23 @@
 \echo Use "CREATE EXTENSION wavesum" or "wavesum install" to load this file. \quit
 
+-- CREATE EXTENSION takes a schema that exists already, as in a restore. Whoever else could create objects in it
+-- could have our SECURITY DEFINER functions call theirs.
+DO $$
+DECLARE
+    grantee text;
+BEGIN
+    IF EXISTS (SELECT FROM pg_catalog.pg_depend WHERE refclassid = 'pg_catalog.pg_namespace'::pg_catalog.regclass
+               AND refobjid = 'wavesum'::pg_catalog.regnamespace AND classid <> 'pg_catalog.pg_extension'::pg_catalog.regclass) THEN
+        RAISE EXCEPTION 'schema wavesum already exists and is not empty' USING ERRCODE = 'duplicate_schema',
+            HINT = 'If "wavesum install" made it, it needs no extension.';
+    END IF;
+    ALTER SCHEMA wavesum OWNER TO CURRENT_USER;
+    FOR grantee IN SELECT CASE a.grantee WHEN 0 THEN 'PUBLIC' ELSE a.grantee::pg_catalog.regrole::text END
+                   FROM pg_catalog.pg_namespace n, pg_catalog.aclexplode(n.nspacl) a WHERE n.nspname = 'wavesum' AND a.grantee <> n.nspowner LOOP
+        EXECUTE pg_catalog.format('REVOKE CREATE ON SCHEMA wavesum FROM %s CASCADE', grantee);
+    END LOOP;
+END $$;
+
 GRANT USAGE ON SCHEMA wavesum TO PUBLIC;
 COMMENT ON SCHEMA wavesum IS 'Configuration and status of the wavesum proxy.';
 
@@ -149,8 +167,13 @@ SET search_path = pg_catalog, pg_temp SET client_min_messages = error AS $$
 DECLARE
     was wavesum.published;
     index_name text;
+    owner regrole := (SELECT relowner FROM pg_class WHERE oid = step.leaf);
 BEGIN
     IF step.wanted THEN
+        IF NOT pg_has_role(owner, 'USAGE') THEN
+            RAISE EXCEPTION 'role % installed wavesum, and cannot publish % without its owner''s rights; run: GRANT % TO %',
+                current_user, step.leaf, owner, quote_ident(current_user) USING ERRCODE = 'insufficient_privilege';
+        END IF;
         INSERT INTO wavesum.published VALUES (step.leaf) ON CONFLICT DO NOTHING;
         -- The identity comes first: a published table without one refuses its owner's UPDATE and DELETE.
         IF step.needs_full THEN
@@ -206,6 +229,13 @@ BEGIN
 END $$;
 COMMENT ON FUNCTION wavesum.require_proxy() IS 'Internal: fails unless the session''s role may act as a proxy.';
 
+-- A dump writes a dropped table's regclass as a bare OID, which in the restored database can be another table's.
+CREATE FUNCTION wavesum.forget_dropped() RETURNS void LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    DELETE FROM wavesum.tracked t WHERE NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = t.relation);
+$$;
+COMMENT ON FUNCTION wavesum.forget_dropped() IS 'Internal: removes the configuration of tables that have been dropped.';
+REVOKE ALL ON FUNCTION wavesum.forget_dropped() FROM PUBLIC;
+
 -- The short lock timeout keeps our wait for a busy table from queueing its other users.
 CREATE FUNCTION wavesum.adopt() RETURNS TABLE (leaf regclass, failure text) LANGUAGE plpgsql SECURITY DEFINER
 SET search_path = pg_catalog, pg_temp SET lock_timeout = '50ms' AS $$
@@ -213,7 +243,7 @@ DECLARE
     step wavesum.pending;
 BEGIN
     PERFORM wavesum.require_proxy();
-    DELETE FROM wavesum.tracked t WHERE NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = t.relation);
+    PERFORM wavesum.forget_dropped();
     IF NOT EXISTS (SELECT FROM wavesum.pending) THEN
         RETURN;
     END IF;

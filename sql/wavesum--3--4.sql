@@ -40,6 +40,11 @@ CREATE OR REPLACE VIEW wavesum.sources AS
 SELECT relation, time_column || key_columns AS identity FROM wavesum.tracked
 UNION ALL SELECT relation, NULL FROM wavesum.summarized;
 
+CREATE OR REPLACE FUNCTION wavesum.forget_dropped() RETURNS void LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
+    DELETE FROM wavesum.tracked t WHERE NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = t.relation);
+    DELETE FROM wavesum.summarized s WHERE NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = s.relation);
+$$;
+
 CREATE VIEW wavesum.synopsis_configuration WITH (security_barrier) AS
 SELECT *, xmin AS version FROM wavesum.summarized
 WHERE pg_catalog.has_table_privilege(relation, 'SELECT') OR (SELECT wavesum.may_serve(current_user));
