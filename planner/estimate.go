@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 
@@ -20,6 +21,8 @@ const (
 	routeEstimate = "estimate"
 	// exactFor is how long a session that wants exact answers is not asked again, unless it mentions the setting.
 	exactFor = time.Second
+	// unknownBoundShare is what Postgres assumes that an inequality with an unknown value lets through.
+	unknownBoundShare = 1.0 / 3
 )
 
 var (
@@ -152,6 +155,16 @@ func readPlanned(line []byte) (p planned, ok bool) {
 	return p, match != nil
 }
 
+// hasSubquery reports whether a bound is unknown to Postgres's planner too. postgres_fdw writes its parameters
+// as subqueries when it asks for an estimate.
+func hasSubquery(b query.Bound) (found bool) {
+	b.Value.Walk(func(e *query.Expr) bool {
+		found = found || e.Kind == query.Other && len(e.Args) == 0
+		return !found
+	})
+	return found
+}
+
 // explainEstimate puts the synopses' rows above Postgres's plan. For conditions that they do not cover,
 // Postgres's own selectivity stands.
 func (x *execution) explainEstimate(single *query.Single, synopses []*store.Synopsis, table exchange.Relation) (*exchange.Answer, error) {
@@ -161,10 +174,16 @@ func (x *execution) explainEstimate(single *query.Single, synopses []*store.Syno
 	rows := synopses[0].TableRows()
 	tableRows := rows
 	for i, s := range synopses {
-		r, err := x.rangeOf(s, single.Ranges[i])
+		known := single.Ranges[i]
+		known.Bounds = slices.DeleteFunc(slices.Clone(known.Bounds), hasSubquery)
+		r, err := x.rangeOf(s, known)
 		if err != nil {
 			return nil, err
 		}
+		if len(known.Bounds) == 0 {
+			return nil, errors.New("no bound of the range is known before the statement runs")
+		}
+		rows *= math.Pow(unknownBoundShare, float64(len(single.Ranges[i].Bounds)-len(known.Bounds)))
 		rows *= s.Model().Estimate(r) / max(s.TableRows(), 1)
 	}
 	queries := []exchange.Query{{SQL: inPlace(x.whole), Params: x.env.Params}, {SQL: "EXPLAIN SELECT FROM " + table.Name}}
