@@ -33,7 +33,9 @@ type conn struct {
 	// unbindable says that Postgres offers a channel binding that cannot hold, and dismissed that the shutdown ends the connection.
 	unbindable, dismissed atomic.Bool
 
-	// These belong to relayReplies.
+	turn turn
+	// These belong to whoever has the turn.
+	replies    *wire.Reader
 	relayed    wire.Buffer
 	ordered    bool
 	challenged bool
@@ -67,13 +69,15 @@ type batch struct {
 func newConn(server *Server, client, backend net.Conn) *conn {
 	c := &conn{server: server, client: client, backend: backend, loggedIn: make(chan struct{}), hungUp: make(chan struct{})}
 	c.ledger.status, c.ledger.settled = idle, make(chan struct{}, 1)
-	c.requests = wire.NewReader(clientStream{c}, c.flush)
+	c.requests, c.replies = wire.NewReader(clientStream{c}, c.awaitClient), wire.NewReader(backend, c.flushRelayed)
+	c.turn.recalled = make(chan struct{}, 1)
 	c.borrowed.conn = c
 	return c
 }
 
 func (c *conn) run() error {
 	defer c.server.traffic.Join(&c.routes)()
+	c.turn.Lock()
 	go func() {
 		defer close(c.hungUp)
 		defer c.client.Close()
@@ -219,19 +223,4 @@ func (c *conn) pass(size int) error {
 		c.outbound, size = append(c.outbound, chunk...), size-len(chunk)
 	}
 	return nil
-}
-
-// settle waits until the backend has answered everything that it has been sent.
-func (c *conn) settle() error {
-	waiting := c.ledger.await()
-	if err := c.flush(); err != nil || !waiting {
-		return err
-	}
-	select {
-	case <-c.ledger.settled:
-		c.answers = append(c.answers, c.handed...)
-		return nil
-	case <-c.hungUp:
-		return net.ErrClosed
-	}
 }

@@ -15,12 +15,21 @@ const (
 
 // relayReplies passes the backend's messages to the client, apart from those that answer the proxy.
 func (c *conn) relayReplies() error {
-	backend := wire.NewReader(c.backend, c.flushRelayed)
-	if err := c.relayLogin(backend); err != nil {
+	if err := c.relayLogin(c.replies); err != nil {
 		return err
 	}
+	for {
+		if err := c.relayUntilSettled(); err != nil {
+			return err
+		}
+		c.turn.lend(c.ledger.settled)
+	}
+}
+
+// relayUntilSettled returns once the ledger has the reply that settle is waiting for.
+func (c *conn) relayUntilSettled() error {
 	defer c.releaseOrder()
-	rows, known := forward, false
+	backend, rows, known := c.replies, forward, false
 	for {
 		kind, size, err := backend.Header(0)
 		if err != nil {
@@ -53,10 +62,9 @@ func (c *conn) relayReplies() error {
 			c.session.Record(t.statement, t.role, t.route, time.Since(t.started))
 		}
 		if o.wake {
-			// The other goroutine sends these along with its own answer, in one write.
+			// These go out along with our own answer, in one write.
 			c.handed, c.relayed = c.relayed, c.handed[:0]
-			c.releaseOrder()
-			c.ledger.settled <- struct{}{}
+			return nil
 		}
 	}
 }
