@@ -11,7 +11,7 @@ import (
 )
 
 // ownServer starts a Postgres for one test.
-func ownServer(t *testing.T, options localpg.Options) *localpg.Server {
+func ownServer(t testing.TB, options localpg.Options) *localpg.Server {
 	t.Helper()
 	options.Settings = append([]string{"fsync = off", "shared_buffers = 16MB"}, options.Settings...)
 	server, err := localpg.Start(t.Context(), options)

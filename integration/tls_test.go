@@ -1,10 +1,12 @@
 package integration
 
 import (
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -112,7 +114,19 @@ func TestTLS(t *testing.T) {
 		}
 	})
 
+	root := filepath.Join(t.TempDir(), "root.crt")
+	if err := os.Symlink(serverCert, root); err != nil {
+		t.Fatal(err)
+	}
+	rotated := serveOn(t, proxy.Config{Upstream: upstream("sslmode=verify-ca&sslrootcert=" + root)}, loopback(t))
 	secure(misnamedCert, misnamedKey)
+	if got := ask(rotated, "scram", ""); !strings.Contains(got, unreachable) {
+		t.Errorf("with the old root: %q", got)
+	}
+	if err := errors.Join(os.Remove(root), os.Symlink(misnamedCert, root), rotated.ReloadCertificates()); err != nil {
+		t.Fatal(err)
+	}
+	awaitDirect(t, withLogin(t, rotated.url, "scram", secret, "sslmode=disable"))
 	check("a wrong name, verify-ca", proxy.Config{Upstream: upstream("sslmode=verify-ca&sslrootcert=" + misnamedCert)}, outcomes{"": encrypted})
 	check("a wrong name, verify-full", proxy.Config{Upstream: upstream("sslmode=verify-full&sslrootcert=" + misnamedCert)}, outcomes{"": unreachable})
 }

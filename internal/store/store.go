@@ -98,6 +98,10 @@ func (s *Store) runSession(ctx context.Context) (err error) {
 	var id [6]byte
 	_, _ = rand.Read(id[:]) // never fails
 	config := s.config.Copy()
+	// The certificates that the URL names may have been replaced, which is one reason for a session to have ended.
+	if fresh, err := pgconn.ParseConfig(config.ConnString()); err == nil {
+		config.ConnConfig.TLSConfig, config.ConnConfig.Fallbacks = fresh.TLSConfig, fresh.Fallbacks
+	}
 	config.ConnConfig.RuntimeParams["application_name"] = "wavesum " + hex.EncodeToString(id[:])
 	pool, err := pgxpool.NewWithConfig(ctx, config)
 	if err != nil {
