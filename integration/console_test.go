@@ -125,6 +125,7 @@ func (r *consoleRig) browse(name string) string {
 }
 
 func TestConsoleSaysWhatToDoWhileItIsEmpty(t *testing.T) {
+	t.Parallel()
 	r := newConsoleRig(t, pgtest.Database(t))
 	r.awaitPage("", 200, "Nothing is accelerated", "run: wavesum install")
 	r.awaitPage("metrics", 200, "wavesum_following 0")
@@ -137,6 +138,7 @@ func TestConsoleSaysWhatToDoWhileItIsEmpty(t *testing.T) {
 }
 
 func TestConsoleShowsTablesRoutesAndSynopses(t *testing.T) {
+	t.Parallel()
 	r := newInstalledConsoleRig(t)
 	r.readings()
 	r.admin.run("ANALYZE readings; SELECT wavesum.create_synopsis('readings', 'temp'), wavesum.create_synopsis('readings', 'ts', sum_of => 'energy')")
@@ -185,6 +187,7 @@ func TestConsoleShowsTablesRoutesAndSynopses(t *testing.T) {
 }
 
 func TestConsoleKeepsNamesAsText(t *testing.T) {
+	t.Parallel()
 	r := newInstalledConsoleRig(t)
 	const table, column = `"<img src=x onerror=alert(1)>"`, `"</svg><script>alert(2)</script>"`
 	r.admin.run(fmt.Sprintf(`CREATE TABLE %s (ts date, %s float8); INSERT INTO %[1]s VALUES ('2024-01-01', -1e308), ('infinity', 1e308), (NULL, 'NaN');
@@ -204,6 +207,7 @@ func TestConsoleKeepsNamesAsText(t *testing.T) {
 }
 
 func TestConsoleAnswersWhileATableIsLocked(t *testing.T) {
+	t.Parallel()
 	r := newInstalledConsoleRig(t)
 	r.admin.run("CREATE TABLE r AS SELECT current_date AS ts, 1 AS v")
 	r.track("r", "ts")
@@ -214,11 +218,8 @@ func TestConsoleAnswersWhileATableIsLocked(t *testing.T) {
 }
 
 func TestReadinessFollowsPostgresAndTheShutdown(t *testing.T) {
-	server, err := localpg.Start(t.Context(), localpg.Options{Settings: []string{"fsync = off"}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	t.Cleanup(server.Close)
+	t.Parallel()
+	server := ownServer(t, localpg.Options{})
 	install(t, server.URL("postgres"))
 	r := newConsoleRig(t, server.URL("postgres"))
 	r.awaitPage("readyz", 200)

@@ -317,6 +317,7 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     DELETE FROM wavesum.status WHERE proxy NOT IN (SELECT proxy FROM wavesum.proxies);
     INSERT INTO wavesum.status
     SELECT t.relation, current_setting('application_name'), state, rows, bytes, detail FROM wavesum.tracked t WHERE t.relation = report.relation
+    FOR KEY SHARE
     ON CONFLICT ON CONSTRAINT status_pkey
     DO UPDATE SET state = excluded.state, rows = excluded.rows, bytes = excluded.bytes, detail = excluded.detail;
 $$;

@@ -104,7 +104,7 @@ LANGUAGE sql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
     WHERE (f.relation, f.column_name, f.sum_of) = ($1, $2, $3) AND $6 IS NOT NULL AND f.proxy NOT IN (SELECT proxy FROM wavesum.proxies);
     INSERT INTO wavesum.fits AS f
     SELECT $1, $2, $3, current_setting('application_name'), $4, $5, CASE WHEN $6 IS NOT NULL THEN now() END, $6, $7
-    FROM wavesum.summarized s WHERE (s.relation, s.column_name, s.sum_of) = ($1, $2, $3)
+    FROM wavesum.summarized s WHERE (s.relation, s.column_name, s.sum_of) = ($1, $2, $3) FOR KEY SHARE
     ON CONFLICT ON CONSTRAINT fits_pkey DO UPDATE
     SET state = excluded.state, detail = excluded.detail, fitted = coalesce(excluded.fitted, f.fitted),
         model = coalesce(excluded.model, f.model), review = coalesce(excluded.review, f.review);
