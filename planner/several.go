@@ -60,8 +60,9 @@ func (s *Session) classifySeveral(c *cache, text *sqlscan.Text, parts []*sqlscan
 		piece.ends = slices.Contains([]string{"commit", "end", "rollback", "abort"}, first) && after(part, 1, "to") == size && !part.Is(size-2, "to")
 		piece.tame = slices.Contains([]string{"select", "with", "(", "set", "reset", "show", "explain", "prepare", "execute", "declare", "fetch", "move", "close"}, first)
 		// Postgres reads the whole string before it runs any of it, so a change of encoding must not come between.
-		safe = safe && first != "copy" && !(text.NonASCII && first == "set") && !part.Is(size-1, "chain") && !part.Is(1, "prepared") &&
-			!(first == "prepare" && part.Is(1, "transaction"))
+		recodes := text.NonASCII && first == "set"
+		twoPhase := part.Is(1, "prepared") || first == "prepare" && part.Is(1, "transaction")
+		safe = safe && first != "copy" && !recodes && !twoPhase && !part.Is(size-1, "chain")
 		st.pieces = append(st.pieces, piece)
 	}
 	if !worthwhile {

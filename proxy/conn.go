@@ -137,7 +137,7 @@ func (c *conn) relayRequests() error {
 		case loggedIn:
 			// A client that pipelines without reading must not pile up answers.
 			if len(c.answers) > wire.BufferSize {
-				err = c.flush()
+				err = c.awaitClient()
 			}
 		case kind == 'p':
 			err = c.refuseBinding(size)

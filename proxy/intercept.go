@@ -36,7 +36,7 @@ type attempt struct {
 // Unless all is set, it leaves a Parse or the like to be answered along with the probe.
 func (c *conn) catchUp(all bool) (state, error) {
 	s := c.ledger.view()
-	if s.lost || !s.busy && !(all && s.waiting) {
+	if behind := s.busy || all && s.waiting; s.lost || !behind {
 		return s, nil
 	}
 	if c.unsynced {

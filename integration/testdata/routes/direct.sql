@@ -78,6 +78,8 @@ SELECT ts::date, count(*) FROM readings WHERE ts::date BETWEEN '2024-03-08' AND 
 
 SELECT date_trunc('hour', ts AT TIME ZONE 'America/New_York'), count(*) FROM readings WHERE ts > '2024-10-25' GROUP BY 1 ORDER BY 1
 
+SELECT date_trunc('day', ts AT TIME ZONE interval '5:30'), (ts::timestamp AT TIME ZONE interval '-8 hours')::date, count(*) FROM readings GROUP BY 1, 2 ORDER BY 1, 2
+
 SELECT extract(hour from ts), extract(dow from ts)::int, date_part('quarter', ts), sum(count) FROM readings GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
 
 SELECT date_trunc('week', ts + interval '1 day') - interval '1 day', count(*) FROM readings GROUP BY 1 ORDER BY 1

@@ -39,6 +39,13 @@ func (env *Env) SessionZone() *pgvalue.Zone {
 
 // NamedZone returns the zone that an operand of AT TIME ZONE stands for, or nil.
 func (env *Env) NamedZone(e *query.Expr) *pgvalue.Zone {
+	if term := env.Compile(e); term != nil && term.Type == pgvalue.Interval && e.Constant() {
+		offset := term.Duration.Micros
+		if term.Null || term.Duration != (pgvalue.Duration{Micros: offset}) || offset%pgvalue.Second != 0 || offset/pgvalue.Day != 0 {
+			return nil
+		}
+		return &pgvalue.Zone{Offsets: []int64{offset}}
+	}
 	name, ok := env.Constant(e, pgvalue.Text)
 	if !ok || name.Null || !env.Probe.DefaultAbbreviations {
 		return nil
