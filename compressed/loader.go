@@ -35,6 +35,9 @@ func (l *Loader) Add(rows []Change) {
 	l.loader.Add(len(rows), func(i int) (int32, int64, []Value) { return rows[i].Series, rows[i].Time, rows[i].Values })
 }
 
+// Bytes is the memory that the rows added so far take, apart from the latest few batches.
+func (l *Loader) Bytes() int64 { return l.loader.Held.Load() }
+
 // Finish returns the Set of the rows added.
 func (l *Loader) Finish() *Set {
 	s := &Set{kinds: l.kinds, table: l.loader.Finish()}

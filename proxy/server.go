@@ -44,6 +44,10 @@ type Config struct {
 	FenceTimeout time.Duration
 	// DrainTimeout is how long transactions may go on once the context of Serve has ended.
 	DrainTimeout time.Duration
+	// DataDir, if set, holds a checkpoint to restart from, and makes the replication slot persistent.
+	DataDir string
+	// MaxMemory, if set, bounds the bytes of all tables together. One that does not fit is relayed.
+	MaxMemory int64
 	// Log defaults to slog.Default.
 	Log *slog.Logger
 }
@@ -54,8 +58,8 @@ func (c *Config) check() error {
 		return errors.New("TLS needs both --tls-cert and --tls-key")
 	case c.RequireTLS && c.TLSCert == "":
 		return errors.New("--require-tls needs --tls-cert and --tls-key")
-	case c.MaxConnections < 0 || c.LoginTimeout < 0 || c.FenceTimeout < 0 || c.DrainTimeout < 0:
-		return errors.New("--max-connections and the timeouts must not be negative")
+	case c.MaxConnections < 0 || c.MaxMemory < 0 || c.LoginTimeout < 0 || c.FenceTimeout < 0 || c.DrainTimeout < 0:
+		return errors.New("--max-connections, --max-memory and the timeouts must not be negative")
 	}
 	return nil
 }
@@ -101,6 +105,11 @@ func New(config Config) (*Server, error) {
 		return nil, fmt.Errorf("upstream: %w", err)
 	}
 	s.store.FenceTimeout = cmp.Or(config.FenceTimeout, DefaultFenceTimeout)
+	if s.store.MaxMemory = config.MaxMemory; config.DataDir != "" {
+		if err := s.store.UseDirectory(config.DataDir); err != nil {
+			return nil, fmt.Errorf("data directory: %w", err)
+		}
+	}
 	s.planner = planner.New(s.store)
 	return s, nil
 }

@@ -62,6 +62,8 @@ func init() {
 	flags.DurationVar(&config.LoginTimeout, "login-timeout", proxy.DefaultLoginTimeout, "time that a client has to log in")
 	flags.DurationVar(&config.FenceTimeout, "fence-timeout", proxy.DefaultFenceTimeout, "time that a statement waits for replication before it is relayed")
 	flags.DurationVar(&config.DrainTimeout, "drain-timeout", 20*time.Second, "time that transactions have to finish at shutdown")
+	flags.StringVar(&config.DataDir, "data-dir", "", "keep a checkpoint here, and a persistent slot, to restart without reloading")
+	flags.Var(memoryLimit{&config.MaxMemory}, "max-memory", "most memory for all tables together, such as 4GB; a table that does not fit is relayed")
 	root.AddCommand(cmd)
 }
 

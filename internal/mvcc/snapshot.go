@@ -61,3 +61,17 @@ func (s Snapshot) Since(older Snapshot) iter.Seq[uint64] {
 func Extend(xid uint32, near uint64) uint64 {
 	return near + uint64(int32(xid-uint32(near)))
 }
+
+// With returns a snapshot that also sees some transactions. Only one that sees all of them covers it.
+func (s Snapshot) With(xids []uint64) Snapshot {
+	xids = slices.Sorted(slices.Values(xids))
+	with := Snapshot{Xmax: s.Xmax, Running: slices.Clone(s.Running)}
+	for ; len(xids) > 0 && with.Xmax <= xids[len(xids)-1]; with.Xmax++ {
+		with.Running = append(with.Running, with.Xmax)
+	}
+	with.Running = slices.DeleteFunc(with.Running, func(xid uint64) bool {
+		_, found := slices.BinarySearch(xids, xid)
+		return found
+	})
+	return with
+}

@@ -39,3 +39,13 @@ func TestExtendCrossesEpochs(t *testing.T) {
 		}
 	}
 }
+
+func TestWithSeesJustTheAddedTransactions(t *testing.T) {
+	s := Snapshot{Xmax: 10, Running: []uint64{4, 7}}
+	with := s.With([]uint64{13, 7, 2, 11})
+	for xid := range uint64(20) {
+		if want := s.Sees(xid) || xid == 7 || xid == 11 || xid == 13; with.Sees(xid) != want {
+			t.Errorf("%v sees %d: want %v", with, xid, want)
+		}
+	}
+}

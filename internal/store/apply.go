@@ -37,13 +37,23 @@ type effect struct {
 }
 
 // Advance implements replication.Consumer.
-func (a *applier) Advance(position uint64) { a.session.progress.advance(position) }
+func (a *applier) Advance(position uint64) {
+	s := a.session
+	catchingUp := s.catchingUp()
+	if s.progress.advance(position); catchingUp && !s.catchingUp() {
+		s.noteChange()
+	}
+}
+
+// catchingUp reports whether the stream is still replaying what was written since the checkpoint.
+func (s *session) catchingUp() bool { return !s.progress.reached(s.resumedAt.Load()) }
 
 // Consume implements replication.Consumer.
 func (a *applier) Consume(message pglogrepl.Message) {
 	switch m := message.(type) {
 	case *pglogrepl.BeginMessage:
-		a.xid = mvcc.Extend(m.Xid, a.session.recentXid.Load())
+		a.session.turn <- struct{}{}
+		a.xid = mvcc.Extend(m.Xid, a.session.latest.Load().Xmax)
 	case *pglogrepl.RelationMessage:
 		a.relations[m.RelationID] = m
 	case *pglogrepl.InsertMessage:
@@ -68,10 +78,13 @@ func (a *applier) Consume(message pglogrepl.Message) {
 		}
 	case *pglogrepl.CommitMessage:
 		for _, e := range a.effects {
-			e.finish(a.xid)
+			e.finish(a.session, a.xid)
 		}
 		clear(a.effects)
 		a.session.progress.finished(a.xid)
+		// A capture must find the position and the parts in step.
+		a.Advance(uint64(m.TransactionEndLSN))
+		<-a.session.turn
 	}
 }
 
@@ -79,7 +92,9 @@ func (a *applier) effectOn(p *part) *effect {
 	e := a.effects[p]
 	if e == nil {
 		e = &effect{decoder: decoder{contents: p.contents}, part: p}
-		a.effects[p] = e
+		if a.effects[p] = e; !p.heeds() {
+			e.fail(errUnheeded)
+		}
 	}
 	return e
 }
@@ -92,8 +107,9 @@ func (a *applier) change(relation uint32, oldKind uint8, old, row *pglogrepl.Tup
 		}
 		if err := a.decode(e, a.relations[relation], oldKind, old, row); err != nil {
 			e.fail(err)
-		} else if e.changes.count() >= batchChanges {
-			e.stage(a.xid)
+		} else if n := e.changes.count(); n >= batchChanges && (n > backlogChanges || p.history.Load() != nil) {
+			// During a load it goes in the backlog if it can, or steady large transactions would let no load finish.
+			e.stage(a.session, a.xid)
 		}
 	}
 	for _, f := range a.session.catalog.Load().feeds[relation] {
@@ -136,7 +152,7 @@ func (e *effect) fail(fault error) {
 }
 
 // stage applies the changes so far to series that no reader sees before the commit.
-func (e *effect) stage(xid uint64) {
+func (e *effect) stage(s *session, xid uint64) {
 	if e.base == nil {
 		// Nothing else can enter the log while this transaction fills the stream.
 		if e.base = e.part.fold(); e.base == nil || e.base.loaded.Sees(xid) {
@@ -146,15 +162,19 @@ func (e *effect) stage(xid uint64) {
 		e.staged = e.base.newest().sets
 	}
 	var err error
-	if e.staged, err = e.staged.apply(e.changes); err != nil {
+	if e.staged, err = e.staged.apply(e.changes); err == nil && s.maxMemory > 0 {
+		err = s.admit(e.part.contents, e.staged.bytes()-e.base.newest().sets.bytes())
+	}
+	if err != nil {
 		e.fail(err)
 	}
 	e.reuse()
 }
 
-func (e *effect) finish(xid uint64) {
+func (e *effect) finish(s *session, xid uint64) {
+	e.part.recorded++
 	if e.base != nil {
-		e.stage(xid)
+		e.stage(s, xid)
 	}
 	if e.base != nil {
 		e.part.recordStaged(xid, e.base, e.staged)

@@ -61,6 +61,9 @@ func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming e
 			continue
 		}
 		table := newTable(described, old.Table(described.OID))
+		if was := old.Table(described.OID); table.resting != nil && was.resting == nil {
+			s.log.Warn("dropped from memory", "table", table.Name, "cause", table.resting.cause, "retry", table.resting.rest)
+		}
 		if table.obstacle == nil {
 			table.obstacle = streaming
 		}
@@ -72,6 +75,9 @@ func (s *session) adopt(ctx context.Context, d *catalog.Description, streaming e
 			next.parts[p.OID] = append(next.parts[p.OID], p)
 		}
 		next.Tables = append(next.Tables, table)
+	}
+	if o := s.opening; o != nil && o.saved != nil {
+		o.restored = s.restore(next, o.saved)
 	}
 	// The stream must feed a part before its load begins.
 	s.catalog.Store(next)
@@ -99,10 +105,9 @@ func newTable(described catalog.Table, old *Table) *Table {
 	table := &Table{OID: described.OID, Schema: described.Schema, Name: described.Name, Columns: described.Members[0].Columns}
 	var layout Layout
 	layout, table.obstacle = newLayout(described)
+	table.contents = &contents{Layout: layout, Series: newKeys(layout.Keys), huge: map[int][]Scope{}}
 	if old != nil && reflect.DeepEqual(old.Layout, layout) {
-		table.contents = old.contents
-	} else {
-		table.contents = &contents{Layout: layout, Series: newKeys(layout.Keys), huge: map[int][]Scope{}}
+		table.inherit(old)
 	}
 	return table
 }

@@ -55,12 +55,15 @@ func (r *copyReader) Write(message []byte) (int, error) {
 type seriesSink struct {
 	decoder
 	loaders [2]*compressed.Loader
+	// fits is asked after each batch whether the load may go on.
+	fits func() error
 }
 
 func (r *seriesSink) take(fields [][]byte) error {
 	err := r.add(compressed.Insert, fields)
-	if r.changes.count() == loadBatch {
+	if err == nil && r.changes.count() == loadBatch {
 		r.flush()
+		return r.fits()
 	}
 	return err
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/wavesum/wavesum/compressed"
 	"github.com/wavesum/wavesum/internal/pgvalue"
@@ -34,6 +36,14 @@ type contents struct {
 	Layout
 	Series *Keys
 
+	eviction atomic.Pointer[eviction]
+	// served says that the table has been ready. loadTime and the last eviction's rest set the next one's.
+	served   atomic.Bool
+	loadTime atomic.Int64
+	rested   time.Duration
+	// measured is the bytes last counted against the memory limit.
+	measured atomic.Int64
+
 	mu sync.Mutex
 	// huge lists, for each column, spans of time that hold every huge float it has ever had.
 	huge map[int][]Scope
@@ -46,14 +56,14 @@ func (c *contents) MayHoldHuge(column int, scope Scope) bool {
 	return slices.ContainsFunc(c.huge[column], func(s Scope) bool { return scope.Timeless || s.From <= scope.To && scope.From <= s.To })
 }
 
-func (c *contents) noteHuge(column int, time int64) {
+func (c *contents) noteHuge(column int, span Scope) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if spans := c.huge[column]; len(spans) < 256 {
-		c.huge[column] = append(spans, Scope{From: time, To: time})
+		c.huge[column] = append(spans, span)
 	} else {
 		last := &spans[len(spans)-1]
-		last.From, last.To = min(last.From, time), max(last.To, time)
+		last.From, last.To = min(last.From, span.From), max(last.To, span.To)
 	}
 }
 
@@ -131,7 +141,7 @@ func (d *decoder) value(column int, field []byte, time int64) (compressed.Value,
 	case c.Type.IsFloat():
 		f, ok := pgvalue.DecodeFloat(c.Type, field)
 		if size := math.Abs(f); size > HugeFloat4 && size <= math.MaxFloat64 && (c.Type == pgvalue.Float4 || size > HugeFloat8) {
-			d.noteHuge(column, time)
+			d.noteHuge(column, Scope{From: time, To: time})
 		}
 		return compressed.Value{Bits: int64(math.Float64bits(f))}, ok
 	case c.Type == pgvalue.Numeric:

@@ -14,9 +14,10 @@ import (
 type feed struct {
 	leaf
 	sketch *sketch
-	// loaded is nil until the leaf is, and backlog holds what arrives meanwhile.
-	loaded  *mvcc.Snapshot
-	backlog []sample
+	// loaded is nil until the leaf is, and backlog holds what arrives while it is collecting for a load.
+	collecting bool
+	loaded     *mvcc.Snapshot
+	backlog    []sample
 	// checked belongs to the stream: it is the description of the leaf's columns last found to match.
 	checked *pglogrepl.RelationMessage
 }
@@ -108,15 +109,16 @@ func (f *feed) open(snapshot mvcc.Snapshot) error {
 			f.sketch.apply(s)
 		}
 	}
-	f.loaded, f.backlog = &snapshot, nil
+	f.collecting, f.loaded, f.backlog = false, &snapshot, nil
 	return nil
 }
 
 func (f *feed) record(s sample) {
 	f.sketch.mu.Lock()
 	defer f.sketch.mu.Unlock()
+	f.recorded++
 	switch {
-	case f.loaded == nil && len(f.backlog) < backlogChanges:
+	case f.collecting && len(f.backlog) < backlogChanges:
 		f.backlog = append(f.backlog, s)
 	case f.loaded != nil && !f.loaded.Sees(s.xid):
 		f.sketch.apply(s)

@@ -10,6 +10,9 @@ import (
 
 var errOldSnapshot = errors.New("the snapshot is older than the history that the proxy keeps")
 
+// maxVersions bounds a history behind a commit that stays invisible. Past it, statements are relayed until it shows.
+const maxVersions = 512
+
 // sets holds the timed and the timeless series.
 type sets [2]*compressed.Set
 
@@ -21,6 +24,8 @@ func (s sets) apply(c changes) (_ sets, err error) {
 	}
 	return s, err
 }
+
+func (s sets) bytes() int64 { return s[timed].Bytes() + s[timeless].Bytes() }
 
 // commit is one transaction's effect on a part.
 type commit struct {
@@ -96,9 +101,25 @@ func (h *history) differs(older, newer mvcc.Snapshot, scope Scope) bool {
 	})
 }
 
+// floorAfter returns a floor for a history without the first commits of the log, given a recent snapshot.
+// A commit is in the stream before it is visible, and for long if it waits for a synchronous standby.
+func (h *history) floorAfter(commits int, recent mvcc.Snapshot) mvcc.Snapshot {
+	unseen := slices.Collect(h.floor.Since(recent))
+	for _, c := range h.log[:commits] {
+		if !recent.Sees(c.xid) {
+			unseen = append(unseen, c.xid)
+		}
+	}
+	return recent.With(unseen)
+}
+
 // forget drops the versions that only snapshots older than this one need.
 func (h *history) forget(snapshot mvcc.Snapshot) *history {
 	keep := h.seenBy(snapshot)
+	if len(h.versions) > maxVersions {
+		keep = max(keep, len(h.versions)-maxVersions/2)
+		snapshot = h.floorAfter(h.versions[keep].commits, snapshot)
+	}
 	if keep == 0 || !snapshot.Covers(h.floor) {
 		return h
 	}

@@ -42,6 +42,9 @@ func (s *session) keep(ctx context.Context) error {
 		}
 		for _, table := range s.catalog.Load().Tables {
 			status := table.Status()
+			if status.State == "ready" && s.catchingUp() {
+				status = statusOf(loadingError("replaying what was written since the checkpoint"))
+			}
 			for _, described := range s.catalog.Load().description.Tables {
 				for _, member := range described.Members {
 					if refusal := refusals[member.OID]; described.OID == table.OID && refusal != "" {

@@ -2,8 +2,10 @@ package store
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/wavesum/wavesum/internal/catalog"
@@ -12,6 +14,8 @@ import (
 
 // MaxKeys bounds the distinct key combinations of a table, as each has a series of its own.
 const MaxKeys = 1 << 20
+
+var errTooManyKeys = fmt.Errorf("there are more than %d distinct keys; track the table with coarser key columns", MaxKeys)
 
 // Datum is the value of one key column: Int for an integer, Text for text or the bytes of a UUID.
 type Datum struct {
@@ -23,6 +27,8 @@ type Datum struct {
 // Keys numbers a table's key combinations in the order they were first seen.
 type Keys struct {
 	columns []catalog.Column
+	// full says that a combination has been refused.
+	full atomic.Bool
 
 	mu      sync.RWMutex
 	numbers map[string]int32
@@ -89,7 +95,8 @@ func (k *Keys) add(encoded []byte, fields [][]byte) (int32, error) {
 		return series, nil
 	}
 	if len(k.numbers) == MaxKeys {
-		return 0, fmt.Errorf("there are more than %d distinct keys; track the table with coarser key columns", MaxKeys)
+		k.full.Store(true)
+		return 0, errTooManyKeys
 	}
 	data := k.data
 	for i, field := range fields {
@@ -115,4 +122,52 @@ func (k *Keys) bytes() int64 {
 	k.mu.RLock()
 	defer k.mu.RUnlock()
 	return int64(cap(k.data))*int64(unsafe.Sizeof(Datum{})) + int64(len(k.numbers))*mapEntry + k.text
+}
+
+// keyCopy is the combinations known at one moment, for a checkpoint.
+type keyCopy struct {
+	KeyList
+	columns []catalog.Column
+}
+
+func (k *Keys) copy() keyCopy { return keyCopy{k.List(), k.columns} }
+
+// encode joins all the fields by appendField.
+func (c keyCopy) encode() (encoded []byte) {
+	field := make([]byte, 0, 64)
+	for i, d := range c.data {
+		switch t := c.columns[i%c.width].Type; {
+		case d.Null:
+			encoded = appendField(encoded, nil)
+		case t.IsInteger():
+			encoded = appendField(encoded, pgvalue.AppendInt(field, t, d.Int))
+		default:
+			encoded = appendField(encoded, append(field, d.Text...))
+		}
+	}
+	return encoded
+}
+
+var errSavedKeys = errors.New("the checkpoint's keys do not match their columns")
+
+// restore gives empty Keys the combinations that were encoded, under the same numbers.
+func (k *Keys) restore(count int32, encoded []byte) error {
+	fields := make([][]byte, len(k.columns))
+	for want := range count {
+		rest := encoded
+		for i := range fields {
+			size, n := binary.Uvarint(rest)
+			if n <= 0 || size > uint64(len(rest)-n)+1 {
+				return errSavedKeys
+			}
+			if fields[i], rest = nil, rest[n:]; size > 0 {
+				fields[i], rest = rest[:size-1], rest[size-1:]
+			}
+		}
+		if series, err := k.add(encoded[:len(encoded)-len(rest)], fields); err != nil || series != want {
+			return errSavedKeys
+		}
+		encoded = rest
+	}
+	return nil
 }

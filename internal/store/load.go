@@ -28,6 +28,8 @@ type leaf struct {
 	name string
 	// obstacle says why its rows are not loaded.
 	obstacle atomic.Pointer[error]
+	// recorded grows whenever the stream brings something for the leaf. The session's turn guards it.
+	recorded uint64
 }
 
 // rowSink takes the rows of one COPY stream.

@@ -47,7 +47,8 @@ func newLocation(table *Table, l *catalog.Location, d *catalog.Description, old 
 	}
 	sensors.contents = &contents{Layout: layout, Series: newKeys(layout.Keys), huge: map[int][]Scope{}}
 	if was := old.Table(table.OID); was != nil && was.Location != nil && reflect.DeepEqual(was.Location.Sensors.Layout, layout) {
-		if sensors.contents = was.Location.Sensors.contents; was.Series == table.Series && was.Location.Key == next.Key {
+		sensors.inherit(was.Location.Sensors)
+		if sensors.contents == was.Location.Sensors.contents && was.Series == table.Series && was.Location.Key == next.Key {
 			next.atlas = was.Location.atlas
 		}
 	}

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -22,7 +21,11 @@ const (
 	backlogChanges = 1 << 21
 )
 
-var errBacklog = errors.New("too many rows changed during the load")
+const (
+	errBacklog = loadingError("too many rows changed during the load")
+	// errUnheeded marks a commit that came between two loads, and that the next one sees.
+	errUnheeded = loadingError("a commit came before the load")
+)
 
 // part holds one leaf of a table.
 type part struct {
@@ -37,7 +40,8 @@ type part struct {
 	// folding is held, before mu, by whoever makes a version.
 	folding sync.Mutex
 	mu      sync.Mutex
-	// backlog holds the commits that arrive during a load.
+	// backlog holds the commits that arrive while collecting, which is during a load.
+	collecting  bool
 	backlog     []commit
 	backlogSize int
 	unfolded    int
@@ -46,8 +50,10 @@ type part struct {
 // run loads the part and folds its log, and starts over whenever that fails.
 func (p *part) run(ctx context.Context, s *session) {
 	for pause := 250 * time.Millisecond; ctx.Err() == nil; {
-		started := time.Now()
-		if err := p.load(ctx, s); err != nil {
+		started, restored := time.Now(), p.history.Load() != nil
+		if restored {
+			s.log.Info("restored", "table", p.name)
+		} else if err := p.load(ctx, s); err != nil {
 			if ctx.Err() == nil {
 				s.log.Warn("cannot load", "table", p.name, "error", err)
 			}
@@ -56,8 +62,9 @@ func (p *part) run(ctx context.Context, s *session) {
 			sleep(ctx, pause)
 			pause = min(2*pause, max(2*time.Second, 20*time.Since(started)))
 			continue
+		} else {
+			s.log.Info("loaded", "table", p.name, "took", time.Since(started).Round(time.Millisecond))
 		}
-		s.log.Info("loaded", "table", p.name, "took", time.Since(started).Round(time.Millisecond))
 		s.noteChange()
 		for ctx.Err() == nil && p.history.Load() != nil {
 			select {
@@ -79,9 +86,30 @@ func (p *part) run(ctx context.Context, s *session) {
 
 func (p *part) load(ctx context.Context, s *session) error {
 	loaders := [2]*compressed.Loader{compressed.NewLoader(p.kinds()), compressed.NewLoader(p.kinds())}
-	newSink := func() rowSink { return &seriesSink{decoder{contents: p.contents, known: map[string]int32{}}, loaders} }
+	p.mu.Lock()
+	p.collecting = true
+	p.mu.Unlock()
+	// From batch to batch, so that waiting for a turn does not count.
+	var lastBatch atomic.Int64
+	admit := func(bytes int64) error {
+		now := time.Now().UnixNano()
+		if last := lastBatch.Swap(now); last != 0 {
+			p.loadTime.Add(now - last)
+		}
+		return s.admit(p.contents, bytes)
+	}
+	fits := func() error { return admit(loaders[timed].Bytes() + loaders[timeless].Bytes()) }
+	newSink := func() rowSink {
+		return &seriesSink{decoder{contents: p.contents, known: map[string]int32{}}, loaders, fits}
+	}
 	return p.copy(ctx, s, newSink, func(snapshot mvcc.Snapshot) error {
-		return p.open(snapshot, sets{loaders[timed].Finish(), loaders[timeless].Finish()})
+		loaded := sets{loaders[timed].Finish(), loaders[timeless].Finish()}
+		bytes := loaded.bytes()
+		if err := admit(bytes); err != nil {
+			return err
+		}
+		p.measured.Add(bytes)
+		return p.open(snapshot, loaded)
 	})
 }
 
@@ -109,7 +137,7 @@ func (p *part) discard(cause error) {
 func (p *part) discardLocked(cause error) {
 	p.obstacle.Store(&cause)
 	p.history.Store(nil)
-	p.backlog, p.backlogSize, p.unfolded = nil, 0, 0
+	p.collecting, p.backlog, p.backlogSize, p.unfolded = false, nil, 0, 0
 	signal(p.wake)
 }
 
@@ -117,7 +145,7 @@ func (p *part) discardLocked(cause error) {
 func (p *part) open(snapshot mvcc.Snapshot, loaded sets) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.backlogSize > backlogChanges {
+	if !p.collecting || p.backlogSize > backlogChanges {
 		return errBacklog
 	}
 	h := &history{loaded: &snapshot, floor: snapshot, versions: []version{{sets: loaded}}}
@@ -128,10 +156,17 @@ func (p *part) open(snapshot mvcc.Snapshot, loaded sets) error {
 		}
 		p.unfolded += c.changes.count()
 	}
-	p.backlog, p.backlogSize = nil, 0
+	p.collecting, p.backlog, p.backlogSize = false, nil, 0
 	p.history.Store(h)
 	signal(p.wake)
 	return nil
+}
+
+// heeds reports whether the part has any use for a commit.
+func (p *part) heeds() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.collecting || p.history.Load() != nil
 }
 
 // record logs a commit, and reports whether the log has grown so long that it should be folded at once.
@@ -140,6 +175,7 @@ func (p *part) record(c commit) bool {
 	defer p.mu.Unlock()
 	h := p.history.Load()
 	switch {
+	case h == nil && !p.collecting:
 	case h == nil:
 		if p.backlogSize += c.changes.count(); p.backlogSize <= backlogChanges {
 			p.backlog = append(p.backlog, c)
@@ -213,15 +249,29 @@ func (p *part) forget(snapshot mvcc.Snapshot) {
 	}
 }
 
+func (p *part) changeBytes() int64 {
+	return int64(unsafe.Sizeof(compressed.Change{})) + int64(len(p.Values))*int64(unsafe.Sizeof(compressed.Value{}))
+}
+
+// bytes counts the series and the log or, during a load, the backlog.
+func (p *part) bytes() int64 {
+	if h := p.history.Load(); h != nil {
+		_, bytes := p.size(h)
+		return bytes
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return int64(min(p.backlogSize, backlogChanges)) * p.changeBytes()
+}
+
 // size counts the rows after the whole log, and the bytes of the newest version and the log.
 func (p *part) size(h *history) (rows, bytes int64) {
 	newest := h.newest()
 	for _, set := range newest.sets {
 		rows, bytes = rows+set.Span().Rows, bytes+set.Bytes()
 	}
-	each := int64(unsafe.Sizeof(compressed.Change{})) + int64(len(p.Values))*int64(unsafe.Sizeof(compressed.Value{}))
 	for _, c := range h.log {
-		bytes += int64(unsafe.Sizeof(c)) + int64(c.changes.count())*each
+		bytes += int64(unsafe.Sizeof(c)) + int64(c.changes.count())*p.changeBytes()
 	}
 	for _, c := range h.unfolded() {
 		for _, change := range slices.Concat(c.changes[:]...) {

@@ -4,23 +4,17 @@ import (
 	"bytes"
 	"context"
 	"errors"
-	"fmt"
-	"log/slog"
 	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/jackc/pglogrepl"
-	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgxpool"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/wavesum/wavesum/internal/catalog"
 	"github.com/wavesum/wavesum/internal/mvcc"
-	"github.com/wavesum/wavesum/internal/pgvalue"
-	"github.com/wavesum/wavesum/internal/replication"
 )
 
 const (
@@ -34,43 +28,55 @@ var errNothingTracked = errors.New("no table is tracked")
 
 // session is one unbroken connection with one server.
 type session struct {
-	log         *slog.Logger
-	pool        *pgxpool.Pool
-	server      *catalog.Server
-	serverStart int64
-	slot        string
-	statements  *Statements
+	*lasting
+	pool          *pgxpool.Pool
+	server        *catalog.Server
+	serverStart   int64
+	temporarySlot string
+	maxMemory     int64
+	statements    *Statements
 
-	catalog   atomic.Pointer[Catalog]
-	fence     fence
-	progress  progress
-	recentXid atomic.Uint64
-	zones     zones
-	workers   sync.WaitGroup
+	catalog  atomic.Pointer[Catalog]
+	fence    fence
+	progress progress
+	latest   atomic.Pointer[mvcc.Snapshot]
+	zones    zones
+	workers  sync.WaitGroup
 	// loading admits one load at a time, which bounds the burden on the server and on memory.
 	loading     chan struct{}
 	flushWanted chan struct{}
 	// described counts the descriptions read, and changed wakes the keeper.
 	described atomic.Uint64
 	changed   chan struct{}
-	// streamState carries why there is no stream, or nil once there is one.
-	streamState chan error
+	openings  chan *opening
+	// readopt asks for a new catalog, as a table has been evicted or has rested.
+	readopt chan struct{}
+	// turn is held by the stream during each transaction, and between two by whoever captures a checkpoint.
+	turn chan struct{}
+	// resumedAt is where the WAL ended when a checkpoint was resumed.
+	resumedAt atomic.Uint64
+	// quit asks for a shutdown. Once saving is set, the saver has the last word.
+	quit   <-chan struct{}
+	saving atomic.Bool
+	abort  context.CancelCauseFunc
 
 	// The rest belongs to watch.
 	streaming   error
+	opening     *opening
 	fingerprint []byte
 	lagTarget   uint64
 }
 
-func newSession(log *slog.Logger, pool *pgxpool.Pool, server *catalog.Server, slot string) *session {
+func newSession(lasting *lasting, pool *pgxpool.Pool, server *catalog.Server, slot string) *session {
 	s := &session{
-		log: log, pool: pool, server: server, slot: slot,
+		lasting: lasting, pool: pool, server: server, temporarySlot: slot,
 		fence:    fence{wanted: make(chan struct{}, 1)},
 		progress: progress{moved: make(chan struct{}, 1), commits: map[uint64]struct{}{}},
 		loading:  make(chan struct{}, 1), flushWanted: make(chan struct{}, 1), changed: make(chan struct{}, 1),
-		streamState: make(chan error),
-		streaming:   loadingError("starting replication, which waits for the transactions now writing"),
+		openings: make(chan *opening), readopt: make(chan struct{}, 1), turn: make(chan struct{}, 1),
+		streaming: loadingError("starting replication, which waits for the transactions now writing"),
 	}
+	s.latest.Store(&mvcc.Snapshot{})
 	s.catalog.Store(&Catalog{Server: server, description: &catalog.Description{}, relations: []uint32{}})
 	return s
 }
@@ -82,15 +88,26 @@ func (s *session) noteChange() { signal(s.changed) }
 // run calls stopped as soon as the session can no longer vouch for its tables, and returns once it has wound down.
 func (s *session) run(ctx context.Context, stopped func(error)) error {
 	defer s.workers.Wait()
+	s.quit = ctx.Done()
+	ctx, s.abort = context.WithCancelCause(context.WithoutCancel(ctx))
+	defer s.abort(nil)
 	group, ctx := errgroup.WithContext(ctx)
 	s.workers.Go(func() {
+		select {
+		case <-s.quit:
+			if !s.saving.Load() {
+				s.abort(nil)
+			}
+		case <-ctx.Done():
+		}
 		<-ctx.Done()
 		stopped(context.Cause(ctx))
 	})
-	for _, job := range []func(context.Context) error{s.watch, s.follow, s.flush, s.keep, s.index} {
+	for _, job := range []func(context.Context) error{s.watch, s.follow, s.flush, s.keep, s.index, s.limit} {
 		group.Go(func() error { return job(ctx) })
 	}
-	return group.Wait()
+	_ = group.Wait() // the first error is the cause
+	return context.Cause(ctx)
 }
 
 // watch runs the rounds of the fence, and between them looks for changes in the catalogs.
@@ -114,7 +131,13 @@ func (s *session) watch(ctx context.Context) error {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-s.fence.wanted:
-		case s.streaming = <-s.streamState:
+		case o := <-s.openings:
+			s.streaming, s.opening = o.obstacle, o
+			s.adopt(ctx, s.catalog.Load().description, s.streaming)
+			s.opening = nil
+			close(o.done)
+			s.noteChange()
+		case <-s.readopt:
 			s.adopt(ctx, s.catalog.Load().description, s.streaming)
 			s.noteChange()
 		case <-poll.C:
@@ -145,7 +168,7 @@ func (s *session) refresh(ctx context.Context) (catalog.Marks, error) {
 			return marks, errors.New("the server has restarted or been replaced")
 		}
 		s.serverStart = marks.ServerStart
-		s.recentXid.Store(marks.Snapshot.Xmax)
+		s.latest.Store(&marks.Snapshot)
 		if bytes.Equal(marks.Fingerprint, s.fingerprint) {
 			return marks, nil
 		}
@@ -173,49 +196,4 @@ func (s *session) refresh(ctx context.Context) (catalog.Marks, error) {
 		}
 		s.fingerprint = nil
 	}
-}
-
-// follow opens the stream once there is something to replicate, and applies it.
-func (s *session) follow(ctx context.Context) error {
-	tell := func(state error) {
-		select {
-		case s.streamState <- state:
-		case <-ctx.Done():
-		}
-	}
-	for told := ""; ctx.Err() == nil; sleep(ctx, 20*time.Millisecond) {
-		c := s.catalog.Load()
-		if len(c.description.Tables) == 0 || c.description.Publication == "" {
-			continue
-		}
-		config := &s.pool.Config().ConnConfig.Config
-		stream, err := replication.Open(ctx, config, s.slot)
-		if err != nil {
-			if err = adviseOnStream(err, config.User); err.Error() != told && ctx.Err() == nil {
-				told = err.Error()
-				s.log.Warn("relaying everything", "cause", err)
-				tell(err)
-			}
-			sleep(ctx, time.Second)
-			continue
-		}
-		defer stream.Close()
-		if stream.ServerStart != c.ServerStart {
-			return errors.New("the replication connection reached another server")
-		}
-		tell(nil)
-		return stream.Follow(ctx, &applier{session: s, relations: map[uint32]*pglogrepl.RelationMessage{}, effects: map[*part]*effect{}})
-	}
-	return ctx.Err()
-}
-
-func adviseOnStream(err error, role string) error {
-	refusal, ok := errors.AsType[*pgconn.PgError](err)
-	switch {
-	case ok && refusal.Code == "42501":
-		return fmt.Errorf("%s; run: ALTER ROLE %s REPLICATION", refusal.Message, pgvalue.QuoteName(role))
-	case ok && (refusal.Code == "53400" || refusal.Code == "53300"):
-		return fmt.Errorf("%s; raise max_replication_slots and max_wal_senders with ALTER SYSTEM, then restart Postgres", refusal.Message)
-	}
-	return fmt.Errorf("cannot start replication: %w", err)
 }

@@ -16,8 +16,10 @@ import (
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/wavesum/wavesum/internal/catalog"
+	"github.com/wavesum/wavesum/internal/checkpoint"
 	"github.com/wavesum/wavesum/internal/mvcc"
 	"github.com/wavesum/wavesum/internal/pgvalue"
+	"github.com/wavesum/wavesum/internal/replication"
 )
 
 // serviceSettings make the service connections independent of the role's and the database's defaults.
@@ -33,6 +35,28 @@ var serviceSettings = map[string]string{
 	"client_encoding": "SQL_ASCII",
 }
 
+// idleWALBound is how much WAL a persistent slot may hold back while the proxy runs but cannot read it.
+const idleWALBound = 4 * walBound
+
+// lasting is what one session hands on to the next.
+type lasting struct {
+	log *slog.Logger
+	// directory is nil without a data directory.
+	directory *checkpoint.Directory
+	// undecodable is the ID of a checkpoint that the stream could not go on from.
+	undecodable string
+}
+
+// release drops the persistent slot, if it is idle and holds back some WAL. It is called until that succeeds.
+func (l *lasting) release(ctx context.Context, db catalog.Querier, slack uint64) {
+	if l.directory == nil {
+		return
+	}
+	if dropped, _ := (replication.Slot{Name: l.directory.Slot(), DB: db}).Drop(ctx, slack); dropped {
+		l.log.Info("dropped the slot, as nothing is being replicated", "slot", l.directory.Slot())
+	}
+}
+
 // Store follows one database.
 type Store struct {
 	// Statements tallies what wavesum.statements shows.
@@ -40,8 +64,11 @@ type Store struct {
 	// FenceTimeout bounds how long a statement waits for the stream before it is relayed. Set it before Run.
 	FenceTimeout time.Duration
 
+	// MaxMemory bounds the bytes of all tables together, unless it is 0. Set it before Run.
+	MaxMemory int64
+
 	config *pgxpool.Config
-	log    *slog.Logger
+	lasting
 
 	session atomic.Pointer[session]
 	// obstacle says why there is no session.
@@ -66,9 +93,15 @@ func New(url string, log *slog.Logger) (*Store, error) {
 		return &pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 200 * time.Millisecond}
 	}
 	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheStatement
-	s := &Store{config: config, log: log}
+	s := &Store{config: config, lasting: lasting{log: log}}
 	s.stop(errors.New("the proxy is starting"))
 	return s, nil
+}
+
+// UseDirectory locks a data directory, in which Run keeps a checkpoint and which it unlocks when it ends.
+func (s *Store) UseDirectory(path string) (err error) {
+	s.directory, err = checkpoint.Open(path)
+	return err
 }
 
 func (s *Store) stop(cause error) {
@@ -78,6 +111,9 @@ func (s *Store) stop(cause error) {
 
 // Run keeps the store current until ctx ends, connecting again whenever it must.
 func (s *Store) Run(ctx context.Context) {
+	if s.directory != nil {
+		defer s.directory.Close()
+	}
 	for warned := ""; ctx.Err() == nil; {
 		started := time.Now()
 		err := s.runSession(ctx)
@@ -114,13 +150,14 @@ func (s *Store) runSession(ctx context.Context) (err error) {
 			s.log.Warn("relaying everything", "cause", err)
 			s.stop(err)
 		}
+		s.release(ctx, pool, idleWALBound)
 		sleep(ctx, 500*time.Millisecond)
 	}
 	if err != nil {
 		return err
 	}
-	session := newSession(s.log, pool, server, "wavesum_"+hex.EncodeToString(id[:]))
-	session.statements, session.fence.timeout = &s.Statements, s.FenceTimeout
+	session := newSession(&s.lasting, pool, server, "wavesum_"+hex.EncodeToString(id[:]))
+	session.statements, session.fence.timeout, session.maxMemory = &s.Statements, s.FenceTimeout, s.MaxMemory
 	s.session.Store(session)
 	return session.run(ctx, s.stop)
 }

@@ -45,8 +45,10 @@ type sketch struct {
 	review atomic.Pointer[Review]
 	// nulls counts the rows without a value, and observations the ranges taken since the last refit.
 	nulls, observations atomic.Int64
-	wake                chan struct{}
-	stop                context.CancelFunc
+	// offered counts the ranges of all time.
+	offered atomic.Int64
+	wake    chan struct{}
+	stop    context.CancelFunc
 
 	// mu guards the feeds' state.
 	mu sync.Mutex
@@ -67,7 +69,10 @@ func (s *Synopsis) Obstacle() error {
 func (s *sketch) TableRows() float64 { return s.Model().Rows() + float64(s.nulls.Load()) }
 
 // Sampling reports whether the next range should be observed.
-func (s *sketch) Sampling() bool { return s.observations.Add(1) <= maxObservations }
+func (s *sketch) Sampling() bool {
+	s.offered.Add(1)
+	return s.observations.Add(1) <= maxObservations
+}
 
 func (s *sketch) setState(obstacle error) { s.state.Store(&obstacle) }
 
@@ -193,7 +198,7 @@ func (s *sketch) missing(current *Synopsis) []*feed {
 	defer s.mu.Unlock()
 	if s.spoiled || slices.ContainsFunc(s.held, func(f *feed) bool { return !slices.Contains(current.feeds, f) }) {
 		for _, f := range s.held {
-			f.loaded, f.backlog = nil, nil
+			f.collecting, f.loaded, f.backlog = false, nil, nil
 		}
 		s.held, s.spoiled = nil, false
 		s.Truncate()
@@ -205,7 +210,7 @@ func (s *sketch) missing(current *Synopsis) []*feed {
 func (s *sketch) load(ctx context.Context, session *session, feeds []*feed) error {
 	for _, f := range feeds {
 		s.mu.Lock()
-		s.held = append(s.held, f)
+		s.held, f.collecting = append(s.held, f), true
 		s.mu.Unlock()
 		err := f.copy(ctx, session, func() rowSink { return f }, f.open)
 		if err != nil {

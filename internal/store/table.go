@@ -24,6 +24,8 @@ type Table struct {
 
 	parts    []*part
 	obstacle error
+	// resting is set while the table is kept out of memory.
+	resting *eviction
 }
 
 // Scope is the rows that a statement reads: times From to To inclusive, and perhaps the NULL ones.

@@ -10,6 +10,7 @@ import (
 	"cmp"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/wavesum/wavesum/compressed/internal/block"
 	"github.com/wavesum/wavesum/compressed/internal/stream"
@@ -59,6 +60,8 @@ type Loader struct {
 	kinds     []value.Kind
 	batchRows int
 	idle      chan *worker
+	// Held is the bytes of the runs made so far.
+	Held atomic.Int64
 
 	mu     sync.Mutex
 	batch  block.Batch
@@ -102,7 +105,9 @@ func (l *Loader) flush() {
 	go func() {
 		w.sorter.Sort(&w.sorted, &w.unsorted)
 		for from, to, n := 0, firstRows, len(w.sorted.Series); from < n; from, to = to, to+chunkRows {
-			r.chunks = append(r.chunks, w.compress(l.kinds, from, min(to, n), serial))
+			c := w.compress(l.kinds, from, min(to, n), serial)
+			r.chunks = append(r.chunks, c)
+			l.Held.Add(int64(cap(c.series) + cap(c.block)))
 		}
 		l.idle <- w
 	}()

@@ -1,0 +1,24 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/wavesum/wavesum/internal/scalebench"
+)
+
+func init() {
+	var step time.Duration
+	cmd := &cobra.Command{
+		Use:     "scale",
+		Short:   "Compare memory and query time at ten times the reference table; needs no Postgres",
+		Example: "  wavesum bench scale",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return scalebench.Run(cmd.Context(), cmd.OutOrStdout(), step)
+		},
+	}
+	cmd.Flags().DurationVar(&step, "step", 10*time.Minute, "time between two readings of a sensor in the smaller table")
+	benchCommand.AddCommand(cmd)
+}

@@ -1,0 +1,49 @@
+package compressed
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/wavesum/wavesum/compressed/internal/rollup"
+	"github.com/wavesum/wavesum/compressed/internal/series"
+)
+
+const savedVersion = 1
+
+// WriteTo writes the series and the all-keys series for ReadSet, in many small writes.
+func (s *Set) WriteTo(w io.Writer) (int64, error) {
+	out := &series.Output{To: w}
+	out.Number(savedVersion)
+	out.Number(int64(len(s.kinds)))
+	for _, kind := range s.kinds {
+		out.Number(int64(kind))
+	}
+	out.Table(s.kinds, &s.table)
+	s.allKeys.Save(out)
+	return out.Written, out.Err
+}
+
+// ReadSet reads what WriteTo wrote, and no byte more. Its series must be numbered below limit, which bounds
+// the memory that bad data can take. Malformed data is an error, but other well-formed data cannot be told
+// from the original: keep a checksum with it.
+func ReadSet(r io.Reader, limit int32) (*Set, error) {
+	in, s := &series.Input{From: r}, &Set{}
+	in.Require(in.Number(0, math.MaxInt64) == savedVersion, "unknown version")
+	s.kinds = make([]Kind, in.Number(0, math.MaxUint16))
+	for i := range s.kinds {
+		s.kinds[i] = Kind(in.Number(int64(Int), int64(Decimal)))
+	}
+	s.table = in.Table(s.kinds, limit)
+	s.recount()
+	members := s.members()
+	s.allKeys = rollup.Restore(in, &members)
+	if errors.Is(in.Err, io.EOF) {
+		in.Err = io.ErrUnexpectedEOF
+	}
+	if in.Err != nil {
+		return nil, fmt.Errorf("saved set: %w", in.Err)
+	}
+	return s, nil
+}

@@ -1,0 +1,80 @@
+// Package checkpoint keeps the store's state in a data directory, so that a restart need not load it anew.
+//
+// A directory holds at most one checkpoint, which is replaced whole. While nothing in it changes, a small second
+// file records how far the WAL has gone on without it. docs/formats.md describes both.
+package checkpoint
+
+import (
+	"github.com/wavesum/wavesum/compressed"
+)
+
+// State is the store between two transactions of the stream. The JSON names are part of the format.
+type State struct {
+	// ID is random, and is also in the WAL, in a message that ends at Witness.
+	ID      string `json:"id"`
+	Witness uint64 `json:"witness"`
+	// Position is where the stream goes on: the state has every commit before it.
+	Position uint64 `json:"position"`
+
+	System      string `json:"system"`
+	Timeline    int32  `json:"timeline"`
+	Database    uint32 `json:"database"`
+	ServerStart int64  `json:"server_start"`
+	Publication string `json:"publication"`
+
+	Tables   []Table    `json:"tables"`
+	Synopses []Synopsis `json:"synopses"`
+
+	// Through is Position, or a later one before which nothing in the state has changed. Read sets it, and Bytes.
+	Through uint64 `json:"-"`
+	Bytes   int64  `json:"-"`
+}
+
+// Table is the loaded parts of a table, and what they share.
+type Table struct {
+	OID uint32 `json:"oid"`
+	// Keys holds the key columns of each of the Series, in order.
+	Series int32  `json:"series"`
+	Keys   []byte `json:"-"`
+	Huge   []Huge `json:"huge"`
+	Parts  []Part `json:"parts"`
+}
+
+// Huge is a span of time in which a column may hold a float so large that a sum could overflow.
+type Huge struct {
+	Column int   `json:"column"`
+	From   int64 `json:"from"`
+	To     int64 `json:"to"`
+}
+
+// Snapshot is an mvcc.Snapshot as it is stored.
+type Snapshot struct {
+	Xmax    uint64   `json:"xmax"`
+	Running []uint64 `json:"running"`
+}
+
+// Leaf is a relation whose rows are held.
+type Leaf struct {
+	// Source spells everything in the catalogs that the rows depend on.
+	Source string `json:"source"`
+	// Loaded is the snapshot of the load, some of whose commits the stream may yet repeat.
+	Loaded Snapshot `json:"loaded"`
+}
+
+// Part is the series of one leaf.
+type Part struct {
+	Leaf
+	// Floor sees every commit in the Sets, which hold the rows with a time and those without.
+	Floor Snapshot           `json:"floor"`
+	Sets  [2]*compressed.Set `json:"-"`
+}
+
+// Synopsis is a synopsis with its workload.
+type Synopsis struct {
+	// Definition spells its table, columns and options.
+	Definition string `json:"definition"`
+	// Data is for synopsis.Restore. It has the rows of the Feeds; without any, only its workload counts.
+	Data  []byte `json:"-"`
+	Feeds []Leaf `json:"feeds"`
+	Nulls int64  `json:"nulls"`
+}

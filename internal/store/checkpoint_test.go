@@ -1,0 +1,123 @@
+package store
+
+import (
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/wavesum/wavesum/compressed"
+	"github.com/wavesum/wavesum/internal/catalog"
+	"github.com/wavesum/wavesum/internal/checkpoint"
+	"github.com/wavesum/wavesum/internal/mvcc"
+)
+
+func readFixture(t *testing.T, name string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join("testdata", name))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+// summary gives count(*), sum(small), sum(steps), sum(words), max(f) and 100 * sum(d) of the fixture.
+func summary(set *compressed.Set, members []int32, from, to int64) string {
+	q := &compressed.Query{Starts: []int64{from}, End: to}
+	for column := range 5 {
+		q.Measures = append(q.Measures, compressed.Measure{Column: column, Want: compressed.WantSum | compressed.WantMax})
+	}
+	spans, stats := make([]compressed.Span, 1), make([]compressed.Stats, 5)
+	set.Aggregate(q, members, spans, stats)
+	sum := func(column int) uint64 {
+		_, low, _ := stats[column].Sum()
+		return low
+	}
+	return fmt.Sprint(spans[0].Rows, sum(0), sum(1), sum(2), math.Float64frombits(uint64(stats[3].Max.Bits)), sum(4))
+}
+
+// Every release must pass this test on the same checkpoint. The expected values are Postgres's.
+func TestVersion1CheckpointStillOpens(t *testing.T) {
+	path := t.TempDir()
+	if err := os.WriteFile(filepath.Join(path, "checkpoint"), readFixture(t, "version1.checkpoint"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	directory, err := checkpoint.Open(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer directory.Close()
+	saved, err := directory.Read(0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if saved.Position != 24919344 || saved.Witness != 24919432 || saved.System != "7721279811086749247" || saved.Timeline != 1 || saved.Database != 5 {
+		t.Errorf("the origin is %+v", saved)
+	}
+	var described catalog.Table
+	if err := json.Unmarshal(readFixture(t, "version1.json"), &described); err != nil {
+		t.Fatal(err)
+	}
+	table, old := newTable(described, nil), &Catalog{}
+	table.findParts(described.Members, saved.Publication, old)
+	next := &Catalog{Tables: []*Table{table}, feeds: map[uint32][]*feed{}}
+	next.findSynopses(described, saved.Publication, old, nil)
+	s := &session{lasting: &lasting{log: slog.New(slog.NewTextHandler(t.Output(), nil))}}
+	if s.restore(next, saved) == nil {
+		t.Fatal("not everything was restored")
+	}
+
+	var reading Reading
+	if err := table.Read(mvcc.Snapshot{Xmax: 736}, Scope{To: 30000, Timeless: true}, &reading); err != nil {
+		t.Fatal(err)
+	}
+	var one []int32
+	for keys, series := table.Series.List(), int32(0); series < keys.Count; series++ {
+		if slices.Equal(keys.At(series), []Datum{{Text: "a"}, {Int: 0}}) {
+			one = append(one, series)
+		}
+	}
+	for want, got := range map[string]string{
+		"7985 21196 12002 23856071571 1e+300 99833675": summary(reading.Timed[0], nil, 0, 30000),
+		"148 403 26 443001329 100 1675600":             summary(reading.Timed[0], one, 90, 9000),
+		"16 34 0 48000144 34.25 67000":                 summary(reading.Timeless[0], nil, 0, 0),
+	} {
+		if got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+	if !table.MayHoldHuge(3, Scope{To: 30000}) || table.MayHoldHuge(3, Scope{To: 9000}) {
+		t.Error("the span of the huge float is lost")
+	}
+	if sy := next.Synopses[0]; sy.spoiled || sy.TableRows() != 8001 || len(sy.Workload()) != 1 {
+		t.Errorf("the synopsis has %v rows and the workload %v", sy.TableRows(), sy.Workload())
+	}
+}
+
+func TestHistoryBehindAnInvisibleCommitStaysBounded(t *testing.T) {
+	const stuck = 10
+	h := &history{floor: mvcc.Snapshot{Xmax: stuck}, versions: []version{{}}}
+	var now, old mvcc.Snapshot
+	for xid := uint64(stuck); xid < 4*maxVersions; xid++ {
+		h.log = append(h.log, commit{xid: xid})
+		h.versions = append(h.versions, version{commits: len(h.log)})
+		now, old = mvcc.Snapshot{Xmax: xid + 1, Running: []uint64{stuck}}, mvcc.Snapshot{Xmax: stuck}
+		if xid > stuck+50 {
+			old = mvcc.Snapshot{Xmax: xid - 50, Running: []uint64{stuck}}
+		}
+		if h = h.forget(old); len(h.versions) > maxVersions {
+			t.Fatalf("%d versions", len(h.versions))
+		}
+		logged := len(h.log) > 0 && h.log[0].xid == stuck
+		if _, _, err := h.at(now, Scope{}); (err == nil) != logged {
+			t.Fatalf("at %d, with the commit logged %v: %v", xid, logged, err)
+		}
+	}
+	if _, _, err := h.at(mvcc.Snapshot{Xmax: now.Xmax}, Scope{}); err != nil {
+		t.Errorf("once the commit is visible: %v", err)
+	}
+}
