@@ -223,7 +223,7 @@ func BenchmarkCircle(b *testing.B) {
 	for _, way := range []string{"one by one", "exact", "epsilon 0.1"} {
 		b.Run(way, func(b *testing.B) {
 			spans, stats := make([]Span, 1), make([]Stats, 1)
-			members := disc{50, 50, 32.6}.members(sensors)
+			members, blocks := disc{50, 50, 32.6}.members(sensors), 0
 			defer reportCPU(b, 0)()
 			for b.Loop() {
 				start := rng.Int64N(ticks * readingStep / 2)
@@ -231,13 +231,14 @@ func BenchmarkCircle(b *testing.B) {
 				region, grown := disc{40 + 20*rng.Float64(), 40 + 20*rng.Float64(), 32.6}, Region(nil)
 				switch way {
 				case "one by one":
-					s.Aggregate(q, members, spans, stats)
+					blocks += s.Aggregate(q, members, spans, stats)
 					continue
 				case "epsilon 0.1":
 					grown = disc{region.x, region.y, 1.1 * region.radius}
 				}
-				s.AggregateCover(q, placement.Search(region, grown, false), spans, stats)
+				blocks += s.AggregateCover(q, placement.Search(region, grown, false), spans, stats)
 			}
+			b.ReportMetric(float64(blocks)/float64(b.N), "blocks/op")
 			b.ReportMetric(float64(s.Bytes()+placement.Bytes())/float64(plain.Bytes()), "memory")
 		})
 	}

@@ -31,17 +31,20 @@ func Distance(a, b *Point, plain bool) *Number {
 	if a == nil || b == nil {
 		return nil
 	}
-	n := &Number{Type: pgvalue.Float8, varies: a.varies() || b.varies(), factors: 1 + max(a.X.factors, a.Y.factors, b.X.factors, b.Y.factors)}
+	n := &Number{Type: pgvalue.Float8, varies: a.varies() || b.varies(), factors: 2 * max(a.X.factors, a.Y.factors, b.X.factors, b.Y.factors)}
 	n.over = func(at compressed.Box) span {
 		dx, dy := a.X.over(at).minus(b.X.over(at)).abs(), a.Y.over(at).minus(b.Y.over(at)).abs()
 		d := span{state: dx.state | dy.state}
+		// A search is mostly boxes, for which any formula will do that is within rounding of Postgres's.
+		if (!dx.single() || !dy.single()) && dx.high+dy.high < math.MaxFloat64 {
+			d.low, d.high = math.Sqrt(dx.low*dx.low+dy.low*dy.low), math.Sqrt(dx.high*dx.high+dy.high*dy.high)
+			return d.widened(4 * oneRounding)
+		}
 		d.low = hypotenuse(dx.low, dy.low)
-		if d.high = d.low; !dx.single() || !dy.single() {
-			d.high = hypotenuse(dx.high, dy.high)
-		} else if plain || dx.low == 0 || dy.low == 0 {
+		if d.high = d.low; plain || dx.low == 0 || dy.low == 0 {
 			return d
 		}
-		return d.widened(4 * oneRounding) // it is not quite monotonic
+		return d.widened(4 * oneRounding)
 	}
 	return n.checked()
 }
@@ -116,7 +119,7 @@ func WithinMeters(a, b *Point, meters *Number) Condition {
 		case math.IsNaN(sum):
 			return no
 		}
-		d := arc(p, q)
+		d := arc(p, q, reach)
 		return when(d.low <= reach.high, yes) | when(d.high > reach.low, no)
 	}
 }
@@ -136,16 +139,18 @@ func patchOf(p *Point, at compressed.Box) patch {
 	}
 	if !x.single() || !y.single() {
 		north, east := (y.high-y.low)/2*degree, (x.high-x.low)/2*degree
+		east *= min(1, math.Abs(math.Cos(middle.lat*degree))+north)
 		// The extra metre is for the rounding at each place in it, which is largest at the antipode.
-		middle.radius = 1 + earthRadius*math.Hypot(north, east*min(1, math.Abs(math.Cos(middle.lat*degree))+north))
+		middle.radius = 1 + earthRadius*math.Sqrt(north*north+east*east)
 	}
 	return middle
 }
 
 const degree = math.Pi / 180
 
-// arc bounds the haversine distances between two patches, with room for any C library's sines.
-func arc(p, q patch) span {
+// arc bounds the haversine distances between two patches, with room for any C library's sines. It takes more
+// care if they are close to reach.
+func arc(p, q patch, reach span) span {
 	margin := p.radius + q.radius
 	if p.lon == q.lon && p.lat == q.lat {
 		return span{high: margin}
@@ -155,6 +160,9 @@ func arc(p, q patch) span {
 	h := north*north + first*second*east*east
 	slack := 1e-14 * (north*north + (math.Abs(first)+math.Abs(second))*east*east)
 	meters := func(h float64) float64 { return 2 * earthRadius * math.Asin(math.Sqrt(min(max(h, 0), 1))) }
-	margin += 1e-7
+	if d := meters(h); margin > 0 || d+1 < reach.low || d-1 > reach.high {
+		return span{low: d - max(margin, 1), high: d + max(margin, 1)}
+	}
+	margin = 1e-7
 	return span{low: meters(h-slack) - margin, high: meters(h+slack) + margin}
 }

@@ -48,7 +48,13 @@ func (s span) widened(relative float64) span {
 func (s span) minus(o span) span { return span{s.low - o.high, s.high - o.low, s.state | o.state} }
 
 func (s span) abs() span {
-	return span{max(s.low, -s.high, 0), max(math.Abs(s.low), math.Abs(s.high)), s.state}
+	switch {
+	case s.high <= 0:
+		s.low, s.high = -s.high, -s.low
+	case s.low < 0:
+		s.low, s.high = 0, max(-s.low, s.high)
+	}
+	return s
 }
 
 const (

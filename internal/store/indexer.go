@@ -12,8 +12,10 @@ import (
 const (
 	indexEvery = 250 * time.Millisecond
 	// A tree is replaced once more than one sensor in displacedShare has come, moved or gone, but only after
-	// restFactor times as long as the last one took to build.
-	displacedShare, restFactor = 32, 20
+	// keepFactor times as long as it took to build.
+	displacedShare, keepFactor = 32, 20
+	// After any work on a table, the indexer leaves it alone for restFactor times as long.
+	restFactor = 4
 )
 
 // indexer keeps the trees of the located tables, and each part's series for their nodes. Answers never wait for
@@ -54,7 +56,7 @@ func (x *indexer) tend(ctx context.Context, table *Table, l *Location) {
 	}
 	survey := l.surveyOf(sets)
 	tree, built := survey.tree, false
-	if tree == nil || survey.Displaced()*displacedShare > len(survey.sensors) {
+	if tree == nil || survey.Displaced()*displacedShare > len(survey.sensors) && started.After(l.keepUntil) {
 		tree, built = compressed.NewTree(survey.sensors), true
 	}
 	for _, p := range table.parts {
@@ -67,9 +69,9 @@ func (x *indexer) tend(ctx context.Context, table *Table, l *Location) {
 			built = true
 		}
 	}
-	// Even a look at a million sensors takes a while.
 	took := time.Since(started)
 	if l.restUntil = time.Now().Add(restFactor * took); built && ctx.Err() == nil {
+		l.keepUntil = time.Now().Add(keepFactor * took)
 		l.tree.Store(tree)
 		l.surveyOf(sets)
 		x.log.Debug("built the spatial tree", "table", table.Name, "took", took.Round(time.Millisecond))

@@ -28,8 +28,8 @@ type atlas struct {
 	// tree is nil until the first has been built.
 	tree   atomic.Pointer[compressed.Tree]
 	latest atomic.Pointer[Survey]
-	// restUntil belongs to the indexer, and spaces out its builds.
-	restUntil time.Time
+	// These belong to the indexer, and space out its work.
+	restUntil, keepUntil time.Time
 }
 
 // newLocation returns nil for a table that is not located.
