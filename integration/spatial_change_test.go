@@ -183,4 +183,8 @@ func TestLocateChecksItsArgumentsAndLeavesNoTrace(t *testing.T) {
 			t.Errorf("after %s: published %s, want %s", step.call, got, step.want)
 		}
 	}
+	r.admin.run("SELECT wavesum.locate('m', 's', 'x', 'y'); DROP TABLE m")
+	eventually(t, func() (bool, string) {
+		return r.admin.value(published) == "NULL" && r.admin.value("SELECT count(*) FROM wavesum.located") == "0", "the sensors of a dropped table are not released"
+	})
 }

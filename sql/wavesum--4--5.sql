@@ -103,7 +103,6 @@ BEGIN
         RAISE EXCEPTION 'key column "%" (%) and id column "%" (%) differ in kind or collation', key_column, key.atttypid::regtype, id_column, id.atttypid::regtype
             USING ERRCODE = 'datatype_mismatch';
     END IF;
-    DELETE FROM wavesum.located l WHERE NOT EXISTS (SELECT FROM pg_class c WHERE c.oid = l.relation);
     PERFORM wavesum.forget_location(relation) FROM wavesum.located l
     WHERE relation = table_name AND l <> (table_name, locate.key_column, sensor_table, locate.id_column, locate.x_column, locate.y_column)::wavesum.located;
     INSERT INTO wavesum.located VALUES (table_name, key_column, sensor_table, id_column, x_column, y_column) ON CONFLICT DO NOTHING;
