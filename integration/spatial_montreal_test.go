@@ -42,11 +42,12 @@ func TestSpatialOnMontrealsBicycleCounters(t *testing.T) {
 			}
 		}
 	}
+	places := montrealFile(t, "localisation_des_compteurs_velo") //nolint:misspell // French
 	r := newRig(t)
 	r.admin.run(`CREATE TABLE counters (id int PRIMARY KEY, former int, name text, status text, lat numeric, lon float8, installed int);
 		CREATE TABLE passages (ts timestamp, counter int, bicycles numeric)`)
 	for table, rows := range map[string]io.Reader{
-		"counters FROM STDIN CSV HEADER": montrealFile(t, "localisation_des_compteurs_velo"), "passages FROM STDIN CSV": strings.NewReader(passages.String()),
+		"counters FROM STDIN CSV HEADER": places, "passages FROM STDIN CSV": strings.NewReader(passages.String()),
 	} {
 		if _, err := pgtest.Connect(t, r.url).CopyFrom(t.Context(), rows, "COPY "+table); err != nil {
 			t.Fatal(err)
