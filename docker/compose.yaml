@@ -36,7 +36,9 @@ services:
 
   wavesum:
     <<: *wavesum
-    command: [serve]
+    command: [serve, --data-dir, /var/lib/wavesum]
+    volumes:
+      - wavesum:/var/lib/wavesum
     ports:
       - 127.0.0.1:6543:6543
     restart: unless-stopped
@@ -48,3 +50,4 @@ services:
 
 volumes:
   postgres:
+  wavesum:
