@@ -5,6 +5,9 @@ run:
 linters:
   default: standard
   enable: [errorlint, misspell, nilerr, unconvert, wastedassign]
+  settings:
+    misspell:
+      ignore-rules: [compteurs]
   exclusions:
     presets: [std-error-handling]
 formatters:
