@@ -40,10 +40,13 @@ func Common(a, b pgvalue.Type) pgvalue.Type {
 
 // Coerce applies an implicit cast.
 func (env *Env) Coerce(term *Term, to pgvalue.Type) *Term {
-	if term == nil || term.Type != to && Common(term.Type, to) != to && !(to.IsText() && Common(term.Type, to) != 0) {
+	if term == nil {
 		return nil
 	}
-	return env.Convert(term, to)
+	if common := Common(term.Type, to); term.Type == to || common == to || common.IsText() && to.IsText() {
+		return env.Convert(term, to)
+	}
+	return nil
 }
 
 func (env *Env) cast(e *query.Expr) *Term {

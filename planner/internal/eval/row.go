@@ -21,10 +21,12 @@ func (env *Env) AppendRow(dst []byte, request *exchange.Request, columns int, re
 		if dst = append(dst, 0xff, 0xff, 0xff, 0xff); v.Null {
 			continue
 		}
-		start, ok := len(dst), true
+		start := len(dst)
 		if request.Binary(i) {
 			dst = v.AppendBinary(dst)
-		} else if dst, ok = env.AppendText(dst, v); !ok {
+		} else if text, ok := env.AppendText(dst, v); ok {
+			dst = text
+		} else {
 			return nil, ErrDeclined
 		}
 		binary.BigEndian.PutUint32(dst[start-4:], uint32(len(dst)-start))

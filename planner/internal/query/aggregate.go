@@ -76,7 +76,8 @@ func (a *analyzer) aggregate(f *pg.FuncCall, name string, s *scope) *Expr {
 	a.elaborate = a.elaborate || len(conditions) > 0 || f.AggDistinct
 	onValue := slices.ContainsFunc(args, func(e *Expr) bool { return e.Inputs&OnValue != 0 })
 	extreme := name == "min" || name == "max"
-	if !onValue && !(extreme && len(args) == 1 && args[0].Kind == Time) && (f.AggDistinct || slices.Contains(idempotent, name)) {
+	ofTime := extreme && len(args) == 1 && args[0].Kind == Time
+	if !onValue && !ofTime && (f.AggDistinct || slices.Contains(idempotent, name)) {
 		for _, arg := range args {
 			a.use(arg)
 		}

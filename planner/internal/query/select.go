@@ -181,7 +181,8 @@ func (a *analyzer) targetEnd(target *pg.ResTarget) int {
 	i := a.token(target.Location)
 	for ; i < len(a.text.Tokens) && !a.text.Is(i, ",") && !a.text.Is(i, ")"); i++ {
 		afterName := a.text.Is(i-1, ".") || a.text.Is(i-1, "as")
-		if a.text.Is(i, "from") && !afterName && !(a.text.Is(i-1, "distinct") && (a.text.Is(i-2, "is") || a.text.Is(i-2, "not"))) {
+		inOperator := a.text.Is(i-1, "distinct") && (a.text.Is(i-2, "is") || a.text.Is(i-2, "not"))
+		if a.text.Is(i, "from") && !afterName && !inOperator {
 			break
 		}
 		if a.text.Is(i, "(") || a.text.Is(i, "[") {
