@@ -38,6 +38,17 @@ SELECT avg(coalesce(count, 0)), sum(coalesce(temp, 0)), min(coalesce(temp, 0)), 
 
 SELECT sum(count::numeric), avg(count::float8), sum(count::int8), max(count::numeric), sum(energy::float8), min(CAST(energy AS double precision)) FROM readings
 
+SELECT sum(count::numeric(20, 4)), avg(CAST(energy AS decimal(38, 20))), min(energy::numeric(13, 4)), sum(count::numeric(10)), count(count::numeric(12, 1)) FROM readings
+
+SELECT sum(energy * 1000), avg(0.25 * energy), max(energy * 1.5), avg(count * 1.0), sum(temp / 3.6), min(temp * 1.8), sum(count::float8 * 2),
+       avg(CASE WHEN sensor_id < 9 THEN energy * 2.50 ELSE 0 END), count(temp * 2) FROM readings
+
+SELECT to_char(ts, 'MM-DD HH24'), sum(count) FROM readings WHERE sensor_id IN (SELECT sensor_id FROM sensors WHERE x < 50) AND sensor_id > 7 GROUP BY 1 ORDER BY 1
+
+SELECT date_trunc('month', ts), sensor_id % 2, sum(count) FROM readings WHERE (sensor_id) IN ((SELECT sensor_id FROM tags) UNION SELECT 9) GROUP BY 1, 2 ORDER BY 1, 2
+
+SELECT ts::date, sum(count) FROM readings WHERE sensor_id IN (SELECT sensor_id FROM sensors WHERE false) GROUP BY 1
+
 SELECT count(DISTINCT sensor_id), count(DISTINCT ts::date), min(sensor_id), max(date_trunc('month', ts)), bool_or(sensor_id = 7) FROM readings WHERE ts < '2024-01-20' AND sensor_id < 9 AND ts > '2023-01-01'
 
 SELECT DISTINCT sensor_id FROM readings WHERE ts > '2024-12-01' ORDER BY 1

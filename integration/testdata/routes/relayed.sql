@@ -28,6 +28,14 @@ SELECT sum(count * count) FROM readings
 
 SELECT sum(temp::int), sum(energy::numeric(12, 1)) FROM readings
 
+SELECT sum(count * 100000000) FROM readings
+
+SELECT sum(energy / 7) FROM readings
+
+SELECT max(temp / 3) FROM readings
+
+SELECT sum(energy::numeric(4, 3)) FROM readings
+
 SELECT stddev(energy) FROM readings
 
 SELECT sum(x::numeric) FROM readings JOIN sensors USING (sensor_id)
@@ -54,6 +62,8 @@ WITH r AS (SELECT * FROM readings) SELECT (SELECT count(*) FROM r WHERE sensor_i
 WITH readings AS (SELECT 2 AS count) SELECT sum(count) FROM readings
 
 SELECT (SELECT count(r.sensor_id)) FROM readings r
+
+SELECT ts::date, count(*) FROM readings WHERE sensor_id IN (SELECT n FROM generate_series(1, 9) n, (VALUES (1)) v WHERE n = sensor_id) GROUP BY 1
 
 SELECT count(*) FROM guarded
 

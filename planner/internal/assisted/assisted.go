@@ -6,13 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/wavesum/wavesum/compressed"
-	"github.com/wavesum/wavesum/internal/catalog"
 	"github.com/wavesum/wavesum/internal/exchange"
 	"github.com/wavesum/wavesum/internal/pgvalue"
-	"github.com/wavesum/wavesum/internal/store"
 	"github.com/wavesum/wavesum/planner/internal/cells"
 	"github.com/wavesum/wavesum/planner/internal/eval"
 	"github.com/wavesum/wavesum/planner/internal/grain"
@@ -56,6 +52,12 @@ func Rewrite(env *eval.Env, analysis *query.Analysis, backend exchange.Backend) 
 		}
 		if err := s.Cut(env.Probe.Snapshot); err != nil {
 			return nil, err
+		}
+		if len(s.Starts)*len(s.Groups) > cheapCells {
+			var err error
+			if s, err = r.admit(s, backend); err != nil {
+				return nil, err
+			}
 		}
 		if most := int64(len(s.Starts) * len(s.Groups)); most > cheapCells {
 			if rows := s.Rows(env.Catalog); rows > cheapCells && most*rowsPerCell > rows {
@@ -114,119 +116,44 @@ func (r *Rewritten) evaluate(needs []grain.Need, backend exchange.Backend) error
 	return nil
 }
 
-// output is one array of a scan's cells.
-type output struct {
-	name  string
-	array pgvalue.Array
-	read  func(v *eval.Value, cell *cells.Cell) error
-}
-
-// bind computes a scan's cells and makes the subquery that returns them.
-func (r *Rewritten) bind(s *cells.Selection) error {
-	var measures cells.Measures
-	var outputs []*output
-	add := func(t pgvalue.Type, read func(*eval.Value, *cells.Cell) error) string {
-		o := &output{name: fmt.Sprint("c", len(outputs)), array: pgvalue.Array{Element: t}, read: read}
-		outputs = append(outputs, o)
-		return o.name
-	}
-	var targets []string
-	for _, column := range s.Scan.Table.Columns {
-		targets = append(targets, standIn(s, column, add)+" AS "+pgvalue.QuoteName(column.Name))
-	}
-	targets = append(targets, add(pgvalue.Int8, func(v *eval.Value, cell *cells.Cell) error {
-		v.Type, v.Null, v.Int = pgvalue.Int8, false, cell.Span.Rows
-		return nil
-	})+" AS "+s.Scan.RowsColumn())
-	for _, p := range s.Scan.Partials {
-		targets = append(targets, add(partial(s, p, &measures))+" AS "+s.Scan.Column(p))
-	}
-	count, v := 0, &eval.Value{}
-	err := s.Sweep(&measures, func(cell *cells.Cell) error {
-		if count++; count > cells.MaxCells {
-			return cells.ErrTooManyCells
+// admit has Postgres say which keys are in the results of subqueries, so that their series can be merged.
+// That needs a snapshot which stays, and room for the failure of a subquery that is correlated after all.
+func (r *Rewritten) admit(s *cells.Selection, backend exchange.Backend) (*cells.Selection, error) {
+	table, before := s.Scan.Table, len(r.env.Admitted)
+	for _, filter := range s.Residual {
+		if filter.Kind != query.Among || filter.Args[0].Scan != s.Scan || !r.env.Probe.Shared || !r.env.Probe.Guarded {
+			continue
 		}
-		for _, o := range outputs {
-			if err := o.read(v, cell); err != nil {
-				return err
-			}
-			v.AppendTo(&o.array)
+		subquery, complete := r.render(filter.Source)
+		if !complete {
+			continue
 		}
-		return nil
-	})
-	var arrays []string
-	for _, o := range outputs {
-		r.Params = append(r.Params, exchange.Param{Type: o.array.Element.Array(), Binary: true, Value: o.array.Bytes()})
-		arrays = append(arrays, fmt.Sprintf("pg_catalog.unnest($%d) AS %s", len(r.Params), o.name))
-	}
-	r.subqueries[s.Scan] = "(SELECT " + strings.Join(targets, ", ") + " FROM (SELECT " + strings.Join(arrays, ", ") + ") AS cells)"
-	r.Selections, r.Cells = append(r.Selections, s), append(r.Cells, count)
-	return err
-}
-
-// standIn returns what takes a column's place: for the time and keys a value from the cell, and for the rest a
-// placeholder that only projections pass on.
-func standIn(s *cells.Selection, column catalog.Column, add func(pgvalue.Type, func(*eval.Value, *cells.Cell) error) string) string {
-	table := s.Scan.Table
-	key := slices.Index(table.Keys, column)
-	switch {
-	case column != table.Time && key < 0 && column.Type.IsNumber():
-		return "1::" + column.Type.SQL()
-	case column.Type.SQL() == "":
-		return "NULL::pg_catalog.text"
-	case column != table.Time && key < 0, !slices.Contains(s.Scan.Referenced, column.Number):
-		return "NULL::" + column.Type.SQL()
-	case key < 0:
-		// No modifier: timestamp(0) would round the cell's first time out of it.
-		return add(column.Type, func(v *eval.Value, cell *cells.Cell) error {
-			if v.Type, v.Null = column.Type, cell.Index == len(s.Starts); !v.Null {
-				v.Int = s.Starts[cell.Index]
-			}
-			return nil
-		})
-	}
-	sql := add(column.Type, func(v *eval.Value, cell *cells.Cell) error {
-		cells.Key(v, &column, cell.Group.Keys[key])
-		return nil
-	})
-	if column.Modifier >= 0 {
-		sql += "::" + column.TypeSQL
-	}
-	if column.CollationSQL != "" {
-		sql += " COLLATE " + column.CollationSQL
-	}
-	return sql
-}
-
-func partial(s *cells.Selection, p query.Partial, measures *cells.Measures) (pgvalue.Type, func(*eval.Value, *cells.Cell) error) {
-	table := s.Scan.Table
-	if p.Column == query.TimeColumn {
-		measures.Ends = true
-		return table.Time.Type, func(v *eval.Value, cell *cells.Cell) error {
-			if v.Type, v.Null, v.Int = table.Time.Type, cell.Index == len(s.Starts), cell.Span.First; p.Want == compressed.WantMax {
-				v.Int = cell.Span.Last
-			}
-			return nil
+		keys, index, v := table.Series.List(), filter.Args[0].Index, &eval.Value{}
+		array := pgvalue.Array{Element: table.Keys[index].Type}
+		for series := range keys.Count {
+			cells.Key(v, &table.Keys[index], keys.At(series)[index])
+			v.AppendTo(&array)
 		}
+		q := exchange.Query{Params: append(slices.Clip(r.Params), exchange.Param{Type: array.Element.Array(), Binary: true, Value: array.Bytes()})}
+		q.SQL = fmt.Sprintf(`SELECT "wavesum:n" FROM pg_catalog.unnest($%d) WITH ORDINALITY AS "wavesum:keys"("wavesum:key", "wavesum:n") WHERE %s IN %s ORDER BY 1`,
+			len(q.Params), declared(`"wavesum:key"`, table.Keys[index]), subquery)
+		columns, err := backend.Evaluate([]exchange.Query{q})
+		if err != nil {
+			return nil, err
+		}
+		var admitted []int32
+		for _, raw := range columns[0].Values {
+			ordinal, _ := pgvalue.DecodeInt(pgvalue.Int8, raw)
+			admitted = append(admitted, int32(ordinal-1))
+		}
+		if r.env.Admitted == nil {
+			r.env.Admitted = map[*query.Expr][]int32{}
+		}
+		r.env.Admitted[filter] = admitted
 	}
-	column, m := &table.Values[p.Column], measures.Add(s, p.Column, p.Want)
-	switch p.Want {
-	case compressed.WantCount:
-		return pgvalue.Int8, func(v *eval.Value, cell *cells.Cell) error {
-			v.Type, v.Null, v.Int = pgvalue.Int8, false, cell.Stats(m).Count
-			return nil
-		}
-	case compressed.WantSum:
-		limit := store.HugeFloat8
-		if column.Type == pgvalue.Float4 {
-			limit = store.HugeFloat4
-		}
-		return cells.SumType(column.Type), func(v *eval.Value, cell *cells.Cell) error {
-			if measures.Exceeds(m, cell.Stats(m), limit) {
-				return cells.ErrOverflow
-			}
-			return cells.Sum(v, column, cell.Stats(m))
-		}
+	if len(r.env.Admitted) == before {
+		return s, nil
 	}
-	return column.Type, func(v *eval.Value, cell *cells.Cell) error { return cells.Extreme(v, column, cell.Stats(m), p.Want) }
+	s = cells.Select(r.env, s.Scan)
+	return s, s.Cut(r.env.Probe.Snapshot)
 }

@@ -51,9 +51,13 @@ func Select(env *eval.Env, scan *query.Scan) *Selection {
 	}
 	covered := len(s.members)
 	keys := scan.Table.Series.List()
+	uses := scan.Uses
 	for _, filter := range scan.Filters {
-		implied := false
+		admitted, implied := env.Admitted[filter]
 		switch {
+		case implied:
+			s.keep(admitted)
+			uses = slices.DeleteFunc(slices.Clone(uses), func(e *query.Expr) bool { return slices.Contains(filter.Doubts, e) })
 		case filter.Constant():
 			if term := env.Compile(filter); term != nil {
 				if implied = true; !term.True() {
@@ -69,11 +73,11 @@ func Select(env *eval.Env, scan *query.Scan) *Selection {
 			s.Residual = append(s.Residual, filter)
 		}
 	}
-	for _, use := range scan.Uses {
+	for _, use := range uses {
 		s.Grain.Keep(use)
 	}
 	var needed []int
-	for _, e := range slices.Concat(s.Residual, scan.Uses) {
+	for _, e := range slices.Concat(s.Residual, uses) {
 		e.Walk(func(e *query.Expr) bool {
 			if e.Kind == query.Key && e.Scan == scan && !slices.Contains(needed, e.Index) {
 				needed = append(needed, e.Index)
@@ -85,6 +89,18 @@ func Select(env *eval.Env, scan *query.Scan) *Selection {
 		s.Groups[0].cover = s.Cover
 	}
 	return s
+}
+
+// keep drops the series that are not in a sorted list.
+func (s *Selection) keep(list []int32) {
+	if s.members == nil {
+		s.members = append([]int32{}, list...)
+		return
+	}
+	s.members = slices.DeleteFunc(slices.Clone(s.members), func(series int32) bool {
+		_, found := slices.BinarySearch(list, series)
+		return !found
+	})
 }
 
 func everySeries(keys store.KeyList) []int32 {

@@ -22,6 +22,8 @@ type Env struct {
 	Params []exchange.Param
 	// Known holds the values that Postgres has computed: one for a constant, any number for a series.
 	Known map[*query.Expr][]Value
+	// Admitted holds the series that Postgres has found to pass an Among, in order.
+	Admitted map[*query.Expr][]int32
 	// Cover, if set, holds the only series to read: those of the sensors in the statement's region.
 	Cover *compressed.Cover
 

@@ -58,6 +58,7 @@ func (a *analyzer) compose(node *pg.Node, s *scope) *Expr {
 	case *pg.Node_TypeCast:
 		e := derive(Cast, "", a.expr(n.TypeCast.Arg, s))
 		e.Type, e.Name = a.typeName(n.TypeCast.TypeName)
+		e.Digits, e.Scale = numericModifier(n.TypeCast.TypeName)
 		return e
 	case *pg.Node_AExpr:
 		return a.operation(n.AExpr, s)
@@ -144,6 +145,21 @@ func (a *analyzer) typeName(t *pg.TypeName) (pgvalue.Type, string) {
 		return 0, t.String()
 	}
 	return known, ""
+}
+
+// numericModifier returns the arguments of numeric(digits, scale), or zeros.
+func numericModifier(t *pg.TypeName) (digits, scale int32) {
+	if !slices.Equal(names(t.Names), []string{"pg_catalog", "numeric"}) || len(t.Typmods) == 0 || len(t.ArrayBounds) > 0 {
+		return 0, 0
+	}
+	var arguments [2]int32
+	for i, node := range t.Typmods {
+		if i == len(arguments) || node.GetAConst().GetIval() == nil {
+			return 0, 0
+		}
+		arguments[i] = node.GetAConst().GetIval().Ival
+	}
+	return arguments[0], arguments[1]
 }
 
 // routine returns a function's or operator's name, qualified unless it may be built in, and its kind.
@@ -288,6 +304,10 @@ func (a *analyzer) subLink(link *pg.SubLink, s *scope) *Expr {
 		a.routine(link.OperName)
 	}
 	args := a.exprs([]*pg.Node{link.Testexpr}, s)
+	tested, uses := len(args) == 1 && args[0].Kind == Key, 0
+	if tested {
+		uses = len(args[0].Scan.Uses)
+	}
 	reach, readsOthers := a.reach, a.ReadsOthers
 	a.reach, a.ReadsOthers = s.depth+1, false
 	if a.selectStmt(link.Subselect.GetSelectStmt(), s).open != nil {
@@ -295,11 +315,18 @@ func (a *analyzer) subLink(link *pg.SubLink, s *scope) *Expr {
 	}
 	// A value that needs nothing from outside is a constant, which Postgres can evaluate beforehand.
 	// A bare name that was outside after all makes that evaluation fail.
-	if a.reach > s.depth && link.SubLinkType == pg.SubLinkType_EXPR_SUBLINK {
-		a.BoundsReadOthers = a.BoundsReadOthers || a.ReadsOthers
-	} else {
-		args = append(args, foreign())
+	e := derive(Other, "", append(args, foreign())...)
+	switch {
+	case a.reach <= s.depth:
+	case link.SubLinkType == pg.SubLinkType_EXPR_SUBLINK:
+		e, a.BoundsReadOthers = derive(Other, ""), a.BoundsReadOthers || a.ReadsOthers
+	case link.SubLinkType == pg.SubLinkType_ANY_SUBLINK && tested && len(link.OperName) == 0:
+		open := a.token(link.Location)
+		for !a.text.Is(open, "(") {
+			open++
+		}
+		e.Kind, e.Source, e.Doubts = Among, tokens(open, a.text.Closing(open)), slices.Clone(args[0].Scan.Uses[uses:])
 	}
 	a.reach, a.ReadsOthers = min(reach, a.reach), readsOthers || a.ReadsOthers
-	return derive(Other, "", args...)
+	return e
 }

@@ -45,6 +45,8 @@ const (
 	Case
 	// Aggregate is Name over the rows of Scan, with Args empty for count(*).
 	Aggregate
+	// Among tests whether a key is in the result of the subquery Source, which needs nothing from outside.
+	Among
 	// Other depends on Args in a way that only Postgres need know.
 	Other
 )
@@ -73,6 +75,10 @@ type Expr struct {
 	Inputs Inputs
 	// Source is the text of an operand without columns, for Postgres to evaluate; nil if it cannot be had.
 	Source Template
+	// Doubts are the Uses that an Among has only in case a bare name in its subquery is one of ours.
+	Doubts []*Expr
+	// Digits and Scale are set for a Cast to numeric(Digits, Scale).
+	Digits, Scale int32
 
 	node *pg.Node
 }
@@ -115,7 +121,7 @@ func equal(text *sqlscan.Text, a, b *Expr) bool {
 	if a == b {
 		return true
 	}
-	if a.Kind != b.Kind || a.Name != b.Name || a.Type != b.Type || a.Scan != b.Scan || a.Kind == Foreign || a.Kind == Other {
+	if a.Kind != b.Kind || a.Name != b.Name || a.Type != b.Type || a.Scan != b.Scan || a.Kind == Foreign || a.Kind == Other || a.Kind == Among {
 		return false
 	}
 	if a.Kind == Literal {

@@ -136,7 +136,7 @@ func (a *analyzer) bareColumn(name string, s *scope) *Expr {
 				a.reach = min(a.reach, s.depth)
 				return c.read()
 			}
-			a.use(c.read())
+			a.use(derive(Other, "", c.read())) // an expression of its own, which Doubts can name
 			if s.grouping {
 				a.reach = min(a.reach, s.depth)
 			}
