@@ -22,7 +22,7 @@ bench: build
 dist:
 	rm -rf dist/$(RELEASE)
 	mkdir -p dist/$(RELEASE)/extension
-	go build -trimpath -ldflags='-s -w' -o dist/$(RELEASE)/wavesum ./cmd/wavesum
+	go build -trimpath -ldflags='-s -w -X main.release=$(VERSION)' -o dist/$(RELEASE)/wavesum ./cmd/wavesum
 	cp sql/wavesum.control sql/wavesum--*.sql dist/$(RELEASE)/extension/
 	cp -R LICENSE $(wildcard README.md) docs dist/$(RELEASE)/
 	tar -C dist -czf dist/$(RELEASE).tar.gz $(RELEASE)

@@ -1,12 +1,16 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 )
+
+// release is set by make dist. Other builds have the version that Go stamps.
+var release string
 
 func init() {
 	root.AddCommand(&cobra.Command{
@@ -18,7 +22,7 @@ func init() {
 			if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
 				version = info.Main.Version
 			}
-			fmt.Fprintln(cmd.OutOrStdout(), "wavesum", version, runtime.Version())
+			fmt.Fprintln(cmd.OutOrStdout(), "wavesum", cmp.Or(release, version), runtime.Version())
 		},
 	})
 }
