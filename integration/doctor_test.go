@@ -2,6 +2,8 @@ package integration
 
 import (
 	"net/url"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -20,6 +22,14 @@ func ownServer(t testing.TB, options localpg.Options) *localpg.Server {
 	}
 	t.Cleanup(server.Close)
 	return server
+}
+
+// needsTool skips the rest of a test if the server came without one of its programs, as npm's does.
+func needsTool(t *testing.T, server *localpg.Server, name string) {
+	t.Helper()
+	if _, err := os.Stat(filepath.Join(server.Bin, name)); err != nil {
+		t.Skip("this server has no", name)
+	}
 }
 
 func restartServer(t *testing.T, server *localpg.Server) {

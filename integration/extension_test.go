@@ -103,6 +103,7 @@ func TestExtension(t *testing.T) {
 		for _, c := range []*client{app, dial(t, asRole(t, address, "stranger"))} {
 			c.refuses("CREATE FUNCTION wavesum.publish(text) RETURNS int RETURN 1", "permission denied for schema wavesum")
 		}
+		needsTool(t, server, "pg_dump")
 		// The manual's way out for a role that may not read the configuration.
 		if out, err := server.Command("pg_dump", "--exclude-schema", "wavesum", asRole(t, address, "app")).CombinedOutput(); err != nil {
 			t.Errorf("%v: %s", err, out)
@@ -154,6 +155,7 @@ func survivesDump(t *testing.T, server *localpg.Server, original, restored strin
 		return db.value("SELECT (SELECT count(*) FROM wavesum.tracked) + count(*) FROM wavesum.summarized") == "5", "the dropped table is still configured"
 	})
 
+	needsTool(t, server, "pg_dump")
 	dump := db.value("SELECT current_database()") + ".dump"
 	for _, command := range [][]string{
 		{"pg_dump", "--format=custom", "--file", dump, asRole(t, original, "app")},

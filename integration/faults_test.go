@@ -96,6 +96,7 @@ func (s *site) replaceCluster(folder string) {
 
 func TestFaultPromotedStandby(t *testing.T) {
 	s := newSite(t)
+	needsTool(t, s.server, "pg_basebackup")
 	// The standby stops following here, so the promotion loses commits that the proxy holds.
 	backup := s.server.Command("pg_basebackup", "-d", s.url, "-D", "standby", "--no-sync", "--checkpoint=fast")
 	if out, err := backup.CombinedOutput(); err != nil {

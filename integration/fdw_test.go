@@ -34,7 +34,8 @@ func (c *client) plan(options, sql string) string {
 	c.t.Helper()
 	var plan strings.Builder
 	for _, row := range c.run("EXPLAIN (" + options + ") " + sql).rows() {
-		plan.WriteString(row[0] + "\n")
+		// PostgreSQL 18 gives counts of rows two decimals.
+		plan.WriteString(strings.Replace(row[0], ".00 loops=", " loops=", 1) + "\n")
 	}
 	return plan.String()
 }
