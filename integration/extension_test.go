@@ -68,12 +68,12 @@ func TestExtension(t *testing.T) {
 		address := asRole(t, ownedDatabase(t, server, "upgraded"), "app")
 		db := dial(t, address)
 		db.run("CREATE TABLE r (ts date, v int); CREATE EXTENSION wavesum")
-		if got := db.value("SELECT wavesum.version()"); got != fmt.Sprint(sql.Version()) {
-			t.Fatalf("default_version is %s, want %d", got, sql.Version())
+		if got := db.value("SELECT wavesum.version()"); got != fmt.Sprint(sql.Newest()) {
+			t.Fatalf("default_version is %s, want %d", got, sql.Newest())
 		}
 		want := db.column(objectsSQL)
 		for form, installAt := range forms {
-			for version := 1; version <= sql.Version(); version++ {
+			for version := 1; version <= sql.Newest(); version++ {
 				if _, err := uninstall(t, address, false); err != nil {
 					t.Fatal(err)
 				}
@@ -114,7 +114,7 @@ func TestExtension(t *testing.T) {
 		t.Run(form+" survives a dump", func(t *testing.T) {
 			t.Parallel()
 			original := ownedDatabase(t, server, form)
-			installAt(dial(t, asRole(t, original, "app")), sql.Version())
+			installAt(dial(t, asRole(t, original, "app")), sql.Newest())
 			survivesDump(t, server, original, ownedDatabase(t, server, form+"_restored"))
 		})
 	}

@@ -19,6 +19,7 @@ type conn struct {
 	server          *Server
 	client, backend net.Conn
 	target          *endpoint
+	role            string
 	session         *planner.Session
 	ledger          ledger
 	routes          console.Counter

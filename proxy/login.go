@@ -5,6 +5,8 @@ import (
 	"crypto/tls"
 	"errors"
 	"net"
+	"os/user"
+	"sync"
 
 	"github.com/wavesum/wavesum/proxy/internal/wire"
 )
@@ -33,6 +35,11 @@ func (c *conn) authenticate(message []byte) error {
 			return fatal(c.client, "28000", "Postgres asked for no password, which the proxy accepts only from its own host; "+
 				"require one in pg_hba.conf, or start the proxy with --allow-remote-trust")
 		}
+		// Nor can trust be told from peer, which would give any local user the role of the proxy's account.
+		if !c.challenged && c.target.network == "unix" && c.role == ownAccount() && !c.server.config.AllowRemoteTrust {
+			return fatal(c.client, "28000", "Postgres asked for no password, and may have taken the client for the proxy's own account; "+
+				"require one in pg_hba.conf, point --upstream at a TCP address, or start the proxy with --allow-remote-trust")
+		}
 	case authenticationSASL:
 		c.challenged = true
 		c.relayed.Message('R', c.mechanisms(message[wire.HeaderSize:])...)
@@ -43,6 +50,13 @@ func (c *conn) authenticate(message []byte) error {
 	c.relayed = append(c.relayed, message...)
 	return nil
 }
+
+var ownAccount = sync.OnceValue(func() string {
+	if account, err := user.Current(); err == nil {
+		return account.Username
+	}
+	return ""
+})
 
 func isLocal(address net.Addr) bool {
 	if tcp, ok := address.(*net.TCPAddr); ok {

@@ -157,7 +157,7 @@ func (s *Server) connect(ctx context.Context, client net.Conn, packet []byte) er
 		return err
 	}
 	c := newConn(s, client, backend)
-	c.target, c.ledger.lost = target, replication
+	c.target, c.role, c.ledger.lost = target, parameters["user"], replication
 	c.session = s.planner.NewSession(cmp.Or(parameters["database"], parameters["user"]), parameters["user"])
 	defer c.watchShutdown(ctx)()
 	if err = c.run(); ctx.Err() != nil {

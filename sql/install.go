@@ -30,14 +30,6 @@ func script(version int) (string, bool) {
 	return statements, err == nil
 }
 
-// Version returns the version of the schema that this program works with.
-func Version() (version int) {
-	for found := true; found; version++ {
-		_, found = script(version + 1)
-	}
-	return version - 1
-}
-
 // Newest returns the version that Install leads to.
 func Newest() int {
 	for version := 1; ; version++ {

@@ -81,7 +81,7 @@ func Inspect(ctx context.Context, db Querier) (*Server, error) {
 	if err := db.QueryRow(ctx, "SELECT wavesum.version()::int").Scan(&version); err != nil {
 		return nil, err
 	}
-	if version < sql.Version() {
+	if version < sql.Newest() {
 		return nil, unsuitable("schema wavesum is older than this program; run: wavesum install")
 	}
 	return &s, nil

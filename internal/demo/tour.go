@@ -1,6 +1,7 @@
 package demo
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -13,6 +14,9 @@ import (
 
 	"github.com/wavesum/wavesum/internal/pgvalue"
 )
+
+// tries is how often each side runs a query; the best time is shown.
+const tries = 3
 
 type stop struct{ title, sql string }
 
@@ -45,11 +49,11 @@ func (t *tour) show(ctx context.Context, out io.Writer, pg, via *pgconn.PgConn) 
 }
 
 func (s stop) show(ctx context.Context, out io.Writer, pg, via *pgconn.PgConn) error {
-	want, theirs, err := timed(ctx, pg, 2, s.sql)
+	want, theirs, err := timed(ctx, pg, tries, s.sql)
 	if err != nil {
 		return err
 	}
-	got, ours, err := timed(ctx, via, 5, s.sql)
+	got, ours, err := timed(ctx, via, tries, s.sql)
 	if err != nil {
 		return err
 	}
@@ -61,8 +65,12 @@ func (s stop) show(ctx context.Context, out io.Writer, pg, via *pgconn.PgConn) e
 	if !alike(got, want) {
 		verdict = "A DIFFERENT ANSWER"
 	}
-	fmt.Fprintf(out, "\n%s\n  %s;\n  Postgres %7.1f ms   wavesum %7.2f ms   %5.0fx   %s, route %s\n",
-		s.title, s.sql, theirs.Seconds()*1e3, ours.Seconds()*1e3, float64(theirs)/float64(ours), verdict, route.Rows[0][0])
+	// For a relayed statement the ratio would be only noise.
+	if !bytes.HasPrefix(route.Rows[0][0], []byte("postgres")) {
+		verdict = fmt.Sprintf("%.0fx, %s", float64(theirs)/float64(ours), verdict)
+	}
+	fmt.Fprintf(out, "\n%s\n  %s;\n  Postgres %7.1f ms   wavesum %7.2f ms   %s, route %s\n",
+		s.title, s.sql, theirs.Seconds()*1e3, ours.Seconds()*1e3, verdict, route.Rows[0][0])
 	return nil
 }
 
