@@ -12,6 +12,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/pprof"
 	"slices"
 	"strings"
 	"sync"
@@ -144,7 +145,11 @@ func watch(ctx context.Context, out io.Writer, duration time.Duration, traffic *
 	if clients.Wait(); ctx.Err() != nil {
 		return ctx.Err()
 	}
+	// Requests that were cut short take a while to be cancelled.
 	after := restingGoroutines()
+	for deadline := time.Now().Add(30 * time.Second); after > before && time.Now().Before(deadline); {
+		after = restingGoroutines()
+	}
 	fmt.Fprintf(out, "goroutines at rest: %d before, %d after; failed requests: %s\n", before, after, &traffic.Failures)
 	// The first sample is of a proxy still filling its caches and its history.
 	early, late := slices.Max(heaps[1:4]), slices.Min(heaps[samples-3:])
@@ -158,6 +163,7 @@ func watch(ctx context.Context, out io.Writer, duration time.Duration, traffic *
 	case late > heapGrowth*early+heapSlack:
 		return fmt.Errorf("the heap grew from %.1f MB to %.1f MB", early/(1<<20), late/(1<<20))
 	case after > before:
+		_ = pprof.Lookup("goroutine").WriteTo(out, 1) // the count alone says enough
 		return fmt.Errorf("%d goroutines have leaked", after-before)
 	}
 	return nil
