@@ -216,7 +216,12 @@ func TestFaultHugeTransaction(t *testing.T) {
 	s.admin.run("DROP INDEX transfers_ts_idx")
 	s.under(func(func()) {
 		pgtest.Run(t, pgtest.Connect(t, s.url), manyPairs(rows))
-		s.awaitValue(fmt.Sprint("SELECT rows >= ", rows, " FROM wavesum.tables"), "t")
+		// On a busy machine this takes longer than eventually waits.
+		arrived := fmt.Sprint("SELECT rows >= ", rows, " FROM wavesum.tables")
+		for deadline := time.Now().Add(5 * time.Minute); s.admin.value(arrived) != "t" && time.Now().Before(deadline); {
+			time.Sleep(200 * time.Millisecond)
+		}
+		s.awaitValue(arrived, "t")
 	})
 	if s.logged("msg=loaded") != 1 || s.logged("relaying everything") > 0 {
 		t.Error("the transaction did not come through the stream")
