@@ -209,19 +209,14 @@ func manyPairs(rows int) string {
 }
 
 func TestFaultHugeTransaction(t *testing.T) {
-	s, rows := newSite(t, "wal_sender_timeout = 300ms").start().checkpointed(), 300_000
+	// Without the last two settings, the relayed reads would starve the sender.
+	s, rows := newSite(t, "wal_sender_timeout = 300ms", "max_parallel_workers_per_gather = 0", "shared_buffers = 512MB").start().checkpointed(), 300_000
 	if fullSize() {
 		rows = 5_000_000
 	}
-	s.admin.run("DROP INDEX transfers_ts_idx")
 	s.under(func(func()) {
 		pgtest.Run(t, pgtest.Connect(t, s.url), manyPairs(rows))
-		// On a busy machine this takes longer than eventually waits.
-		arrived := fmt.Sprint("SELECT rows >= ", rows, " FROM wavesum.tables")
-		for deadline := time.Now().Add(5 * time.Minute); s.admin.value(arrived) != "t" && time.Now().Before(deadline); {
-			time.Sleep(200 * time.Millisecond)
-		}
-		s.awaitValue(arrived, "t")
+		s.awaitLong(fmt.Sprint("SELECT rows >= ", rows, " FROM wavesum.tables"), "t")
 	})
 	if s.logged("msg=loaded") != 1 || s.logged("relaying everything") > 0 {
 		t.Error("the transaction did not come through the stream")

@@ -24,6 +24,7 @@ func TestMemoryLimitRelaysWhatDoesNotFit(t *testing.T) {
 	s.awaitRelease()
 
 	s.admin.run("DELETE FROM big WHERE ts > 100")
+	s.awaitLong("SELECT state FROM wavesum.tables WHERE table_name = 'big'::regclass", "ready")
 	s.untilFast(total)
 	// The rows take too much as recent changes, but not as series.
 	s.admin.run(fmt.Sprintf(fill, 15_000))

@@ -134,6 +134,15 @@ func (s *site) awaitValue(sql, want string) {
 	})
 }
 
+// awaitLong is awaitValue for what can take minutes on a busy machine.
+func (s *site) awaitLong(sql, want string) {
+	s.t.Helper()
+	for deadline := time.Now().Add(5 * time.Minute); s.admin.value(sql) != want && time.Now().Before(deadline); {
+		time.Sleep(200 * time.Millisecond)
+	}
+	s.awaitValue(sql, want)
+}
+
 func (s *site) awaitIdleSlots() {
 	s.awaitValue("SELECT count(*) FROM pg_replication_slots WHERE active", "0")
 }

@@ -15,7 +15,7 @@ const (
 	// An evicted table is loaded again after leastRest, or loadRest times as long as it had been loading, and after
 	// twice as long each further time, up to mostRest.
 	leastRest, mostRest = 5 * time.Second, 10 * time.Minute
-	loadRest            = 20
+	loadRest            = 10
 )
 
 // eviction is why a table has been let go, and for how long. Its keys go with it.
