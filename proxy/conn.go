@@ -18,11 +18,13 @@ import (
 type conn struct {
 	server          *Server
 	client, backend net.Conn
-	target          *endpoint
-	role            string
-	session         *planner.Session
-	ledger          ledger
-	routes          console.Counter
+	// The sockets read and write those.
+	clientSocket, backendSocket io.ReadWriter
+	target                      *endpoint
+	role                        string
+	session                     *planner.Session
+	ledger                      ledger
+	routes                      console.Counter
 	// writing is held for each write to the client, which both goroutines make.
 	writing sync.Mutex
 	// order is held, before writing, from reading a reply until it has been sent or handed over.
@@ -70,7 +72,8 @@ type batch struct {
 func newConn(server *Server, client, backend net.Conn) *conn {
 	c := &conn{server: server, client: client, backend: backend, loggedIn: make(chan struct{}), hungUp: make(chan struct{})}
 	c.ledger.status, c.ledger.settled = idle, make(chan struct{}, 1)
-	c.requests, c.replies = wire.NewReader(clientStream{c}, c.awaitClient), wire.NewReader(backend, c.flushRelayed)
+	c.clientSocket, c.backendSocket = wire.Socket(client), wire.Socket(backend)
+	c.requests, c.replies = wire.NewReader(clientStream{c}, c.awaitClient), wire.NewReader(c.backendSocket, c.flushRelayed)
 	c.turn.recalled = make(chan struct{}, 1)
 	c.borrowed.conn = c
 	return c
@@ -123,7 +126,7 @@ func (c *conn) flushOutbound() error {
 	if len(c.outbound) == 0 {
 		return nil
 	}
-	_, err := c.backend.Write(c.outbound)
+	_, err := c.backendSocket.Write(c.outbound)
 	c.outbound.Reset()
 	return err
 }

@@ -55,7 +55,7 @@ type clientStream struct{ *conn }
 
 func (c clientStream) Read(p []byte) (int, error) {
 	for {
-		n, err := c.client.Read(p)
+		n, err := c.clientSocket.Read(p)
 		if c.server.draining.Err() == nil {
 			return n, err
 		}

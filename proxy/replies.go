@@ -138,7 +138,7 @@ func (c *conn) streamToClient(backend *wire.Reader, size int) error {
 	for size > 0 {
 		chunk, err := backend.Chunk(size)
 		if err == nil {
-			_, err = c.client.Write(chunk)
+			_, err = c.clientSocket.Write(chunk)
 		}
 		if err != nil {
 			c.client.Close() // anything more would be read as the rest of this message
@@ -184,7 +184,7 @@ func (c *conn) writeClient(messages *wire.Buffer) error {
 	}
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	_, err := c.client.Write(*messages)
+	_, err := c.clientSocket.Write(*messages)
 	messages.Reset()
 	return err
 }
