@@ -74,7 +74,7 @@ func (r *run) relay(ctx context.Context) error {
 			rates[3] = append(rates[3], rates[2][turn]/rates[1][turn])
 		}
 		median := func(i int) float64 { return slices.Sorted(slices.Values(rates[i]))[len(rates[i])/2] }
-		r.row("%d clients\t%.0f\t%.0f\t%.0f\t%.2fx", clients, median(0), median(1), median(2), median(3))
+		r.row("%d at a time\t%.0f\t%.0f\t%.0f\t%.2fx", clients, median(0), median(1), median(2), median(3))
 	}
 	return ctx.Err()
 }

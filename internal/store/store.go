@@ -1,10 +1,12 @@
 package store
 
 import (
+	"bufio"
 	"context"
 	"crypto/rand"
 	"encoding/hex"
 	"errors"
+	"io"
 	"log/slog"
 	"maps"
 	"sync/atomic"
@@ -13,6 +15,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
+	"github.com/jackc/pgx/v5/pgproto3"
 	"github.com/jackc/pgx/v5/pgxpool"
 
 	"github.com/wavesum/wavesum/internal/catalog"
@@ -91,6 +94,10 @@ func New(url string, log *slog.Logger) (*Store, error) {
 	// Closing the socket alone would leave a backend waiting for a lock, or for writers to finish.
 	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
 		return &pgconn.CancelRequestContextWatcherHandler{Conn: c, DeadlineDelay: 200 * time.Millisecond}
+	}
+	// A load would otherwise take a system call for every 8 KiB.
+	conn.BuildFrontend = func(r io.Reader, w io.Writer) *pgproto3.Frontend {
+		return pgproto3.NewFrontend(bufio.NewReaderSize(r, 128<<10), w)
 	}
 	conn.DefaultQueryExecMode = pgx.QueryExecModeCacheStatement
 	s := &Store{config: config, lasting: lasting{log: log}}
