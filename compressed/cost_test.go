@@ -1,6 +1,7 @@
 package compressed
 
 import (
+	"bytes"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -83,6 +84,32 @@ func TestARangeOpensOnlyItsEdgeBlocks(t *testing.T) {
 	} {
 		if c.got > c.most {
 			t.Errorf("%s: opened %d blocks, want at most %d", name, c.got, c.most)
+		}
+	}
+}
+
+func TestAChartDoesNotReadEveryDistinctTime(t *testing.T) {
+	const days, series = 120, 13
+	loaded := loadReadings(days*144, series, 0)
+	var saved bytes.Buffer
+	if _, err := loaded.WriteTo(&saved); err != nil {
+		t.Fatal(err)
+	}
+	restored, err := ReadSet(&saved, series)
+	if err != nil {
+		t.Fatal(err)
+	}
+	written := mustApply(t, loaded.Apply, readings(nil, rand.New(rand.NewPCG(1, 1)), 5000, series))
+	for name, s := range map[string]*Set{"loaded": loaded, "restored": restored, "written": written} {
+		opened := func(offset int64) int {
+			q := &Query{End: days*24*hour - 1, Measures: chart}
+			for day := range int64(days) {
+				q.Starts = append(q.Starts, day*24*hour+offset)
+			}
+			return s.Aggregate(q, nil, make([]Span, days), make([]Stats, 2*days))
+		}
+		if aligned, ragged := opened(0), opened(1); aligned > 2 || ragged < 10 {
+			t.Errorf("%s: whole days opened %d blocks, and other buckets %d", name, aligned, ragged)
 		}
 	}
 }

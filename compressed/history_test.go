@@ -18,6 +18,7 @@ type history struct {
 	series  int
 	jitter  int64 // how far a series' clock may be off the tick
 	perTick int   // rows of each series at each tick
+	pause   int64 // ticks without rows after each that has some
 	now     int64
 	next    int
 }
@@ -35,7 +36,7 @@ func (h *history) values() []Value {
 func (h *history) appends(n int) (changes []Change) {
 	for range n {
 		if h.next++; h.next%(h.series*h.perTick) == 0 {
-			h.now += tick
+			h.now += tick * (1 + h.pause)
 		}
 		changes = append(changes, Change{Series: int32(h.next % h.series * 2), Time: h.now + h.Int64N(h.jitter+1), Values: h.values()})
 	}
@@ -89,6 +90,9 @@ func (h *history) query(m model) (*Query, []int32) {
 		slices.Sort(q.Starts)
 	case 1, 2:
 		width := []int64{1e6, 10e6, 60e6, 300e6}[h.IntN(4)]
+		if h.pause > 0 {
+			width *= 30 * int64(1+h.IntN(2))
+		}
 		for start := q.Starts[0]/width*width + width; start > q.Starts[0] && start <= q.End && len(q.Starts) < 400; start += width {
 			q.Starts = append(q.Starts, start)
 		}
@@ -142,21 +146,23 @@ func TestRandomHistoriesAgreeWithBruteForce(t *testing.T) {
 	for i, shape := range []struct {
 		name            string
 		series, perTick int
-		jitter          int64
+		jitter, pause   int64
 		loaded          int
 	}{
-		{"one series", 1, 1, 0, 20000},
-		{"one series with repeated times", 1, 3000, 0, 8000},
-		{"shared clock", 30, 1, 0, 12000},
-		{"shared clock from empty", 30, 1, 0, 0},
-		{"own clocks", 8, 1, tick - 1, 12000},
-		{"own clocks from empty", 8, 1, tick - 1, 0},
-		{"many series with own clocks", 1300, 1, tick - 1, 5000},
+		{"one series", 1, 1, 0, 0, 20000},
+		{"one series with repeated times", 1, 3000, 0, 0, 8000},
+		{"shared clock", 30, 1, 0, 0, 12000},
+		{"shared clock from empty", 30, 1, 0, 0, 0},
+		{"own clocks", 8, 1, tick - 1, 0, 12000},
+		{"own clocks from empty", 8, 1, tick - 1, 0, 0},
+		{"many series with own clocks", 1300, 1, tick - 1, 0, 5000},
+		{"shared clock with two tiers", 13, 1, 0, 23, 44000},
+		{"own clocks with a tier", 70, 1, tick - 1, 23, 21000},
 	} {
 		for seed := range *historySeeds {
 			t.Run(fmt.Sprint(shape.name, "/", seed), func(t *testing.T) {
 				t.Parallel()
-				h := &history{Rand: rand.New(rand.NewPCG(uint64(i), uint64(seed))), series: shape.series, perTick: shape.perTick, jitter: shape.jitter, now: -100 * tick}
+				h := &history{Rand: rand.New(rand.NewPCG(uint64(i), uint64(seed))), series: shape.series, perTick: shape.perTick, jitter: shape.jitter, pause: shape.pause, now: -100 * tick}
 				var m model
 				for _, pick := range h.Perm(len(valuetest.Columns))[:[]int{3, 0, 9, 2, 5, 1, 3}[(i+seed)%7]] {
 					h.columns, m.kinds = append(h.columns, valuetest.Columns[pick]), append(m.kinds, valuetest.Columns[pick].Kind)

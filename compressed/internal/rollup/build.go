@@ -18,7 +18,7 @@ func (w *writer) build(m *Members, l layout, form Form) Rollup {
 		r.series = w.buildCopy(m)
 	default:
 		r.kinds, r.wide = form.laneKinds(m.Kinds), make([]bool, len(m.Kinds))
-		r.series = w.buildLanes(m, &r)
+		r.series = w.sealCells(m, &r, w.occupied(m, l), func(q *series.Query) { w.scanner.Scan(q, m.Table, m.Numbers) })
 	}
 	return r
 }
@@ -49,15 +49,16 @@ func (w *writer) buildCopy(m *Members) series.Series {
 	return series.Join(m.Kinds, leaves)
 }
 
-func (w *writer) buildLanes(m *Members, r *Rollup) series.Series {
+// sealCells returns the entries of the cells that hold rows, whose aggregates come from read.
+func (w *writer) sealCells(m *Members, r *Rollup, occupied []int64, read func(*series.Query)) series.Series {
 	sealer := newSealer(r.kinds)
 	defer sealer.Close()
 	var leaves series.Leaves
 	w.entries.Reset(len(r.kinds))
-	for starts := range slices.Chunk(w.occupied(m, r.layout), batchCells(m)) {
+	for starts := range slices.Chunk(occupied, batchCells(m)) {
 		// No row lies between these cells, so each may as well reach to the next.
 		w.fresh.prepare(m, starts, r.layout.end(starts[len(starts)-1]), nil)
-		w.scanner.Scan(&w.fresh.Query, m.Table, m.Numbers)
+		read(&w.fresh.Query)
 		for slot := range starts {
 			w.addEntry(m, r, &w.fresh, slot, 0)
 		}

@@ -14,6 +14,7 @@ type Reader struct {
 	series.Scanner
 
 	part    series.Query
+	edge    series.Query
 	start   [1]int64
 	spans   []value.Span
 	tallies []value.Stats
@@ -29,17 +30,17 @@ func (rd *Reader) Aggregate(q *series.Query, r *Rollup, m *Members) {
 	if r.layout == eachRow {
 		rd.Scanner.Aggregate(q, &r.series)
 	} else {
-		rd.readLanes(q, r, last)
+		rd.readTiers(q, r, first, last)
 	}
 	if r.extra.Len() > 0 {
 		extra := r.extra.Slice(r.extra.Before(first), r.extra.Through(last))
 		q.Include(&extra)
 	}
 	if first > q.Starts[0] {
-		rd.readEdge(q, m, q.Starts[0], first-1)
+		rd.Scan(rd.edgeOf(q, q.Starts[0], first-1), m.Table, m.Numbers)
 	}
 	if last < q.End {
-		rd.readEdge(q, m, last+1, q.End)
+		rd.Scan(rd.edgeOf(q, last+1, q.End), m.Table, m.Numbers)
 	}
 }
 
@@ -112,14 +113,14 @@ func (rd *Reader) hasNulls(q *series.Query, r *Rollup, last int64) bool {
 	return slices.ContainsFunc(rd.tallies, func(s value.Stats) bool { return s.Count < rd.tallies[0].Count })
 }
 
-// readEdge takes a range within one of the query's cells from the members.
-func (rd *Reader) readEdge(q *series.Query, m *Members, first, last int64) {
+// edgeOf narrows a query to a range within one of its cells. The result is valid until the next call.
+func (rd *Reader) edgeOf(q *series.Query, first, last int64) *series.Query {
 	cell := q.CellOf(first)
-	measures := append(rd.part.Measures[:0], q.Measures...)
+	measures := append(rd.edge.Measures[:0], q.Measures...)
 	for i := range measures {
 		measures[i].Out = measures[i].Out[cell:]
 	}
 	rd.start[0] = first
-	rd.part = series.Query{Kinds: q.Kinds, Starts: rd.start[:], End: last, Spans: q.Spans[cell:], Measures: measures, NotNull: q.NotNull}
-	rd.Scan(&rd.part, m.Table, m.Numbers)
+	rd.edge = series.Query{Kinds: q.Kinds, Starts: rd.start[:], End: last, Spans: q.Spans[cell:], Measures: measures, NotNull: q.NotNull}
+	return &rd.edge
 }

@@ -7,6 +7,7 @@ package rollup
 
 import (
 	"slices"
+	"unsafe"
 
 	"github.com/wavesum/wavesum/compressed/internal/block"
 	"github.com/wavesum/wavesum/compressed/internal/series"
@@ -31,6 +32,8 @@ type Rollup struct {
 	series series.Series
 	// wide marks the columns for which some cell's sum has not fitted its lane.
 	wide []bool
+	// tiers, from the narrowest up, derive from series alone. Only a Chosen form has any.
+	tiers []Rollup
 	// form is Chosen unless Build has fixed it.
 	form Form
 	// The size of the members when the layout was chosen.
@@ -65,12 +68,19 @@ func (r *Rollup) overlaid() bool { return r.extra.Len() > 0 || len(r.deleted) > 
 
 // Bytes is the memory that r points to.
 func (r *Rollup) Bytes() int64 {
-	return r.series.Bytes() + int64(cap(r.kinds)+cap(r.wide)+r.extra.Bytes()+8*cap(r.deleted))
+	bytes := r.series.Bytes() + int64(cap(r.kinds)+cap(r.wide)+r.extra.Bytes()+8*cap(r.deleted))
+	for i := range r.tiers {
+		bytes += int64(unsafe.Sizeof(*r)) + r.tiers[i].Bytes()
+	}
+	return bytes
 }
 
 // CountCodecs adds the size of each stream to the total of its codec.
 func (r *Rollup) CountCodecs(reader *block.Reader, bytes map[string]int64) {
 	r.series.CountCodecs(r.kinds, reader, bytes)
+	for i := range r.tiers {
+		r.tiers[i].CountCodecs(reader, bytes)
+	}
 }
 
 // Times passes on the members' times within [first, last] as series.Scanner.Times does, but may

@@ -39,5 +39,8 @@ func Restore(in *series.Input, m *Members) Rollup {
 		r.wide[column] = in.Number(0, 1) == 1
 	}
 	r.series = in.Series(r.kinds)
+	w := writers.Get().(*writer)
+	defer writers.Put(w)
+	w.buildTiers(m, &r)
 	return r
 }

@@ -67,14 +67,15 @@ func (w *writer) addEntry(m *Members, r *Rollup, rs *results, slot int, merges i
 func (r Rollup) Update(m *Members, inserted, removed block.Rows) Rollup {
 	w := writers.Get().(*writer)
 	defer writers.Put(w)
-	if r.form == Chosen && r.due(m) || r.overlaid() {
+	due := r.form == Chosen && r.due(m) || r.overlaid()
+	if due {
 		l := w.choose(m, r.layout)
 		rebuild := l != r.layout || r.overlaid()
 		if rebuild {
 			r = w.build(m, l, Chosen)
 		}
 		if r.chosenCount, r.chosenRows = m.Count, m.Rows; rebuild {
-			return r
+			inserted, removed = inserted.Slice(0, 0), removed.Slice(0, 0)
 		}
 	}
 	switch r.layout {
@@ -83,10 +84,15 @@ func (r Rollup) Update(m *Members, inserted, removed block.Rows) Rollup {
 		r.apply(&series.Edit{Inserts: inserted, Deletes: removed})
 	default:
 		r.wide = slices.Clone(r.wide)
-		for inserted.Len()+removed.Len() > 0 {
-			w.layOut(m, r.layout, &inserted, &removed)
-			w.updateCells(m, &r, cut(&inserted, w.touched.end), cut(&removed, w.touched.end))
+		for gained, lost := inserted, removed; gained.Len()+lost.Len() > 0; {
+			w.layOut(m, r.layout, &gained, &lost)
+			w.updateCells(m, &r, cut(&gained, w.touched.end), cut(&lost, w.touched.end))
 		}
+	}
+	if due {
+		w.buildTiers(m, &r)
+	} else {
+		w.updateTiers(m, &r, inserted, removed)
 	}
 	return r
 }
@@ -160,6 +166,10 @@ func (w *writer) updateCells(m *Members, r *Rollup, inserted, removed block.Rows
 			w.addEntry(m, r, &w.stored, slot, w.merges[slot].Count)
 		}
 	}
+	w.replaceEntries(r)
+}
+
+func (w *writer) replaceEntries(r *Rollup) {
 	r.apply(&series.Edit{Inserts: w.entries, Deletes: w.retired, AnyValues: slices.Repeat([]bool{true}, w.retired.Len())})
 }
 
