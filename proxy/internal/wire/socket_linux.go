@@ -71,9 +71,12 @@ func (s *socket) Read(p []byte) (int, error) {
 }
 
 func (s *socket) Write(p []byte) (written int, err error) {
-	for n := 0; written < len(p) && err == nil; written += n {
+	for written < len(p) {
 		s.writing.buffer = p[written:]
-		n, err = s.writing.result("write", s.raw.Write(s.writing.try))
+		n, err := s.writing.result("write", s.raw.Write(s.writing.try))
+		if written += n; err != nil {
+			return written, err
+		}
 	}
-	return written, err
+	return written, nil
 }
