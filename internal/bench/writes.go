@@ -37,6 +37,8 @@ func (r *run) writes(ctx context.Context) error {
 		"INSERT INTO readings SELECT ts + interval '2 years', sensor_id, count, temp, energy FROM readings WHERE ts < '2024-01-19'",
 		"UPDATE readings SET count = count + 1 WHERE sensor_id <= 5",
 		"DELETE FROM readings WHERE ts < '2024-01-10'",
+		// Too large for the sender's memory.
+		"INSERT INTO readings SELECT ts + interval '3 years', sensor_id, count, temp, energy FROM readings WHERE ts < '2024-03-20'",
 	} {
 		if err := r.applying(ctx, change); err != nil {
 			return err

@@ -29,6 +29,12 @@ const (
 	senderTimeout = "20s"
 )
 
+// widenDecoding gives the sender an eighth of shared_buffers, up to 256 MB, unless someone has chosen its memory.
+// A transaction that does not fit is spilled to disk change by change, and decoded at half the speed.
+const widenDecoding = `SELECT set_config(name, room::text, false)
+	FROM pg_settings, least(pg_size_bytes(current_setting('shared_buffers')) / 8 / 1024, 256 * 1024) room
+	WHERE name = 'logical_decoding_work_mem' AND source = 'default' AND room > setting::int8`
+
 var errBroken = errors.New("the replication stream broke or stalled")
 
 var errUndecodable = errors.New("the WAL cannot be decoded")
@@ -84,7 +90,10 @@ func Connect(ctx context.Context, config *pgconn.Config) (*Stream, error) {
 		return nil, err
 	}
 	s := &Stream{commands: conn, conn: conn.Conn()}
-	if err := s.identify(ctx); err != nil {
+	if err = s.identify(ctx); err == nil {
+		err = conn.Exec(ctx, widenDecoding).Close()
+	}
+	if err != nil {
 		s.Close()
 		return nil, err
 	}
