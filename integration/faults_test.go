@@ -61,7 +61,7 @@ func TestFaultCutStream(t *testing.T) {
 					flowing()
 				}
 			})
-			if got := s.logged("msg=loaded"); got != loads {
+			if got := s.loggedSoon("msg=loaded", loads); got != loads {
 				t.Errorf("%d loads, want %d", got, loads)
 			}
 		})
@@ -79,7 +79,7 @@ func TestFaultPostgresCrashesAndRestarts(t *testing.T) {
 		}
 		restartServer(t, s.server)
 	})
-	if got := s.logged("msg=loaded"); got != 1 {
+	if got := s.loggedSoon("msg=loaded", 1); got != 1 {
 		t.Errorf("%d loads, want only the first", got)
 	}
 }
@@ -218,7 +218,7 @@ func TestFaultHugeTransaction(t *testing.T) {
 		pgtest.Run(t, pgtest.Connect(t, s.url), manyPairs(rows))
 		s.awaitLong(fmt.Sprint("SELECT rows >= ", rows, " FROM wavesum.tables"), "t")
 	})
-	if s.logged("msg=loaded") != 1 || s.logged("relaying everything") > 0 {
+	if s.loggedSoon("msg=loaded", 1) != 1 || s.logged("relaying everything") > 0 {
 		t.Error("the transaction did not come through the stream")
 	}
 }

@@ -50,7 +50,7 @@ func TestRestartResumesWithoutLoading(t *testing.T) {
 		s.awaitValue("SELECT string_agg(concat_ws(' ', low, high), ';') FROM wavesum.workload", "5 6")
 		s.awaitValue(fmt.Sprintf("SELECT round(wavesum.estimate('transfers', 'amount', %d, 1e9) / 1000)::int", 10000*round+9000), "8")
 		s.awaitValue("SELECT string_agg(slot_name, ' ') FROM pg_replication_slots", slot)
-		if s.logged("msg=restored") != 3 || s.logged("msg=loaded") != s.logged("msg=loaded table=public.branches") || s.logged("WARN") > 0 {
+		if s.loggedSoon("msg=restored", 3) != 3 || s.logged("msg=loaded") != s.logged("msg=loaded table=public.branches") || s.logged("WARN") > 0 {
 			t.Fatal("not everything was restored")
 		}
 	}
@@ -107,7 +107,7 @@ func TestRestartReloadsWhatItCannotTrust(t *testing.T) {
 		s.admin.run(onePair)
 		fault.inject()
 		s.start().untilFast(byAccount)
-		if s.logged(fault.cause) == 0 || s.logged("msg=loaded") != 1 {
+		if s.logged(fault.cause) == 0 || s.loggedSoon("msg=loaded", 1) != 1 {
 			t.Fatalf("no reload for the cause %q", fault.cause)
 		}
 		s.awaitValue("SELECT count(*) FROM pg_replication_slots", "1")

@@ -115,7 +115,16 @@ func (s *site) logged(text string) int { return strings.Count(s.log.String(), te
 
 func (s *site) awaitLog(text string) {
 	s.t.Helper()
-	eventually(s.t, func() (bool, string) { return s.logged(text) > 0, "the log lacks " + text })
+	s.loggedSoon(text, 1)
+}
+
+// loggedSoon is logged, once there are at least so many lines. A table answers just before the line that says it can.
+func (s *site) loggedSoon(text string, least int) int {
+	s.t.Helper()
+	eventually(s.t, func() (bool, string) {
+		return s.logged(text) >= least, fmt.Sprintf("the log has %s %d times, want %d", text, s.logged(text), least)
+	})
+	return s.logged(text)
 }
 
 // checkpointed waits for the table to be accelerated, and for a checkpoint.
