@@ -2,7 +2,9 @@ package compressed
 
 import (
 	"bufio"
+	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"math"
 	"os"
 	"path/filepath"
@@ -12,6 +14,10 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/wavesum/wavesum/compressed/internal/block"
+	"github.com/wavesum/wavesum/compressed/internal/series"
+	"github.com/wavesum/wavesum/compressed/internal/stream"
 )
 
 // eachRecord passes on the trimmed fields of each line of the data files that match a pattern.
@@ -128,10 +134,14 @@ var realTables = []struct {
 
 func bytesPerRow(s *Set) float64 { return float64(s.Bytes()) / float64(s.Span().Rows) }
 
-func TestRealDataIsSmall(t *testing.T) {
+func skipUnderRace(t *testing.T) {
 	if info, _ := debug.ReadBuildInfo(); info != nil && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("only weighs millions of rows, which the race detector makes slow; run without -race")
 	}
+}
+
+func TestRealDataIsSmall(t *testing.T) {
+	skipUnderRace(t)
 	for _, table := range realTables {
 		t.Run(table.name, func(t *testing.T) {
 			t.Parallel()
@@ -143,6 +153,53 @@ func TestRealDataIsSmall(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Every column of the Room Climate files is kept, with the location and node as the key.
+func TestRoomClimateAgainstItsCSV(t *testing.T) {
+	skipUnderRace(t)
+	kinds := []Kind{Int, Int, Float64, Float64, Float64, Float64, Int, Int, Int, Int}
+	k, csv := newKeyed(kinds...), 0
+	eachRecord(t, "room-climate/*/*.gz", ",", func(path string, fields []string) {
+		csv += len(strings.Join(fields, ", ")) + 1
+		var values []Value
+		for i, field := range slices.Concat(fields[:1], fields[2:3], fields[4:]) {
+			if kinds[i] == Int {
+				values = append(values, Value{Bits: must(strconv.ParseInt(field, 10, 64))})
+			} else {
+				values = append(values, floatValue(must(strconv.ParseFloat(field, 64))))
+			}
+		}
+		k.add(filepath.Dir(path)+fields[3], 1000*must(strconv.ParseInt(fields[1], 10, 64)), values...)
+	})
+	s := k.Finish()
+	with, without := reencodedBytes(s, stream.Best), reencodedBytes(s, stream.NoHuffman)
+	share := func(n int) float64 { return 100 * float64(n) / float64(csv) }
+	t.Logf("%d rows, %d bytes of CSV; blocks with Huffman %d (%.2f%%), without %d (%.2f%%); in memory %d (%.2f%%)",
+		s.Span().Rows, csv, with, share(with), without, share(without), s.Bytes(), share(int(s.Bytes())))
+	if with >= without || share(with) > 10 {
+		t.Error("want at most a tenth of the CSV, and less with the Huffman stage than without")
+	}
+}
+
+// reencodedBytes is the size of the blocks of a set's keyed series, if each were encoded with some effort.
+func reencodedBytes(s *Set, effort stream.Effort) (size int) {
+	var saved bytes.Buffer
+	out := series.Output{To: &saved}
+	for one := range s.table.Each(nil) {
+		out.Series(s.kinds, one)
+	}
+	var reader block.Reader
+	var encoder block.Encoder
+	for saved.Len() > 0 {
+		if data := saved.Next(int(binary.LittleEndian.Uint64(saved.Next(8)))); len(data) > 0 {
+			reader.Open(data, s.kinds)
+			rows := block.NewRows(len(s.kinds), reader.Len())
+			reader.Decode(&rows, 0, reader.Len())
+			size += len(encoder.Encode(s.kinds, rows, effort))
+		}
+	}
+	return size
 }
 
 func BenchmarkRealRangeSum(b *testing.B) {

@@ -72,7 +72,7 @@ func everyForm(values []int64) (forms [][]byte) {
 	add(e.runs.append(e.header(rampsID), e.codes, usualStep(e.codes), n))
 	add(e.window.append(e.header(windowID), e.codes))
 	add(e.huffman.append(e.header(huffmanID), &e.window, math.MaxInt))
-	add(e.dictionary.append(e.header(dictionaryID), e.codes, n))
+	add(e.dictionary.append(e.header(dictionaryID), e.codes, n, Best))
 	if bits.Len64(e.top) <= lz78SymbolBits {
 		add(e.lz78.append(e.header(lz78ID), e.codes, n))
 	}

@@ -21,7 +21,7 @@ type dictionaryEncoder struct {
 }
 
 // append gives up, returning nil, when there are more than limit distinct codes.
-func (e *dictionaryEncoder) append(dst []byte, codes []uint64, limit int) []byte {
+func (e *dictionaryEncoder) append(dst []byte, codes []uint64, limit int, effort Effort) []byte {
 	e.distinct.reset(limit + 1)
 	e.indexes = Resize(e.indexes, len(codes))
 	for i, code := range codes {
@@ -45,7 +45,7 @@ func (e *dictionaryEncoder) append(dst []byte, codes []uint64, limit int) []byte
 		e.nested = &Encoder{nested: true}
 	}
 	dst = appendPacked(binary.AppendUvarint(dst, uint64(len(e.entries))), e.entries)
-	return append(dst, e.nested.Encode(e.indexes, Best)...)
+	return append(dst, e.nested.Encode(e.indexes, effort)...)
 }
 
 func (d *dictionary) open(c *Cursor, n int) {

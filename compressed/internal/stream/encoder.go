@@ -13,6 +13,8 @@ const (
 	Plain Effort = iota
 	// Quick also tries the codecs that take one pass and search well.
 	Quick
+	// NoHuffman is Best without the Huffman stage, to measure what that saves.
+	NoHuffman
 	// Best tries every codec.
 	Best
 )
@@ -65,18 +67,18 @@ func (e *Encoder) Encode(values []int64, effort Effort) []byte {
 	if step := usualStep(codes); int64(step) > 0 {
 		e.keep(e.runs.append(e.header(rampsID), codes, step, 8*len(e.best)/runBits), 0)
 	}
-	if effort == Best && n > shortStream {
-		e.tryModels(width)
+	if effort > Quick && n > shortStream {
+		e.tryModels(width, effort)
 	}
 	return e.best
 }
 
 // tryModels tries the codecs that learn from the data. Two of them read more slowly than the
 // rest, so they must save a share of the bytes to be chosen.
-func (e *Encoder) tryModels(width int) {
+func (e *Encoder) tryModels(width int, effort Effort) {
 	const huffmanShare, dictionaryShare = 6, 4
 	n := len(e.codes)
-	if size := len(e.best); 8*size > n && size < 2*n {
+	if size := len(e.best); effort == Best && 8*size > n && size < 2*n {
 		e.keep(e.huffman.append(e.header(huffmanID), &e.window, size-size/huffmanShare), size/huffmanShare)
 	}
 	if width <= lz78SymbolBits {
@@ -85,7 +87,7 @@ func (e *Encoder) tryModels(width int) {
 	}
 	if size := len(e.best); !e.nested && 4*size > n && width > 3 {
 		limit := min(n/2, 4*size/width, int(min(e.top/4, MaxLen)))
-		e.keep(e.dictionary.append(e.header(dictionaryID), e.codes, limit), size/dictionaryShare)
+		e.keep(e.dictionary.append(e.header(dictionaryID), e.codes, limit, effort), size/dictionaryShare)
 	}
 }
 
